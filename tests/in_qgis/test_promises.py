@@ -47,6 +47,7 @@ def test_a_model_with_every_parameter_set(processing, release, key, then, tmp_pa
 def test_the_example_model_for_nbr(processing, release, tmp_path):
     scenes, model = copy_of_scenes(release, tmp_path), saved_model(release, "nbr")
     given = {model.parameterDefinitions()[0].name(): band_files(scenes), "ratio:NBR": TEMPORARY}
+    given["REFLECTANCE"] = False  # the band files have no metadata
     ratio = Written(processing.run(model, given)["ratio:NBR"]).pixels[0]
     then = Written(release / "batches/defaults/field_ressr.tif")
     near, far = then["B8A"].astype(float), then["B12"].astype(float)

@@ -47,6 +47,20 @@ RUNS = [
     ),
     (["field"], "--method published --exact --compress zstd --nodata 1 --sensor sentinel2"),
     (["field"], "--bounds 400120 4999640 400360 4999880 --bounds-crs EPSG:32633 --method bicubic"),
+    (["landsat"], "--order sensor --cog --method bicubic"),
+    (FIELD[::-1], "--order input --method bicubic"),
+    (["dates"], "--scene 2021-06-01 --method bicubic"),
+    # What is inferred of files that state little.
+    (["stacks/merged.tif"], "--method bicubic"),
+    (["stacks/ten.tif"], "--sensor sentinel2 --method bicubic"),
+    (["stacks/finest_first.tif"], "--sensor sentinel2 --method bicubic"),
+    (["stacks/resampled.tif"], "--method bicubic"),
+    (["stacks/resampled.tif"], "--sensor sentinel2 --method bicubic"),
+    (["plain"], "--method bicubic"),
+    (["floats"], "--method bicubic"),
+    (["crowded"], "--method bicubic"),
+    (["pair/ms.tif", "pair/pan.tif"], "--method bicubic"),
+    (["unnamed/third.tif", "field/B04.tif", "field/B08.tif", "field/B11.tif"], "--method bicubic"),
 ]
 MAPPINGS = [
     (FIELD, "B09=off,B01=off", ""),
@@ -71,6 +85,13 @@ MAPPINGS = [
     (["stacks/resampled.tif"], "B02,B03,B04,B08,B11@20,off", ""),
     (["stacks/resampled.tif"], "1.5=@20,1.6=@20", ""),
     (["stacks/resampled.tif"], "B02,B03,B04,B08,B11,B12", "--sensor sentinel2"),
+    (["stacks/merged.tif"], "B8A=off,B11=SWIR", "--sensor sentinel2"),
+    (["stacks/merged.tif"], "B8A=B09,B09=B11,B11=B12,B12=B8A", "--sensor sentinel2"),
+    (["stacks/merged.tif"], "1.1=off,merged_9=off", ""),
+    (["stacks/ten.tif"], "B11=B12,B12=B11", "--sensor sentinel2"),
+    (["stacks/ten.tif"], ",".join(f"1.{number}=@20" for number in (4, 5, 6, 8, 9, 10)), ""),
+    (["crowded"], "2=off,5=on", ""),
+    (["crowded/B04.tif", "crowded/SCL.tif", "crowded/B08.tif", "crowded/B8A.tif"], "2=on", ""),
 ]
 BATCHES = {
     "defaults": (["field", "product.zip", "landsat"], ""),
@@ -80,6 +101,7 @@ BATCHES = {
         "--bounds 400120 4999640 400360 4999880 --bands B09=off --nodata none --write B11 --compress zstd",
     ),
     "mapped": (["stacks/resampled.tif"], "--bands B02,B03,B04,B08,B11@20,off --no-overviews --nodata 0"),
+    "ordered": (["landsat", "crowded"], "--order sensor --cog --method bicubic"),
 }
 MODELS = {
     "adaptive": (
@@ -107,21 +129,50 @@ MODELS = {
         }
         | {"RANK": 3, "GAMMA_HR": 0.9, "LAMBDA": 0.4, "SEED": 7, "EXACT": True},
     ),
+    "ordered": ("superresolveproduct", {"METHOD": 2, "ORDER": 2, "COG": True, "BEFORE_LAYER": True}),
 }
 
 
+def told_apart(bands):
+    """The generated bands have similar levels, and the tests tell them apart by their means."""
+    return {name: image + 700 * number for number, (name, image) in enumerate(bands.items())}
+
+
+def write_loose_files(folder, bands):
+    few = {name: bands[name] for name in ("B04", "B08", "B8A")}
+    write_bands(folder / "floats", {name: (image / 1e4).astype("float32") for name, image in few.items()})
+    write_bands(folder / "crowded", {**few, "B11": bands["B11"]})
+    write_raster(folder / "crowded/SCL.tif", bands["B05"] % 7 + 4, 20)
+    write_raster(folder / "crowded/moisture.tif", bands["B12"], 20)
+    for name, image in few.items():
+        for gain, date in enumerate(("20200601", "20210601"), 1):
+            write_raster(folder / f"dates/T33UUB_{date}_{name}.tif", image * gain, 10 * FACTORS[name])
+    for name, like in {"B2": "B05", "B4": "B06", "B5": "B8A", "B8": "B03"}.items():
+        write_raster(folder / f"plain/{name}.tif", bands[like], 15 * FACTORS[like])
+    write_raster(folder / "pair/pan.tif", bands["B03"], 1)
+    write_raster(folder / "pair/ms.tif", np.stack([bands[name] for name in ("B05", "B06", "B11", "B12")]), 2)
+
+
 def write_scenes(folder):
-    bands = recorded_bands(SIDE, SIDE)
-    # The generated bands have similar levels, and the tests tell them apart by their means.
-    bands = {name: image + 700 * number for number, (name, image) in enumerate(bands.items())}
+    bands = told_apart(recorded_bands(SIDE, SIDE))
     write_bands(folder / "field", bands)
     for path, name in zip(UNNAMED, ("B04", "B11", "B8A")):
         write_raster(folder / path, bands[name], 10 * FACTORS[name])
     for path, factor in zip(STACKS, (1, 2)):
         write_raster(folder / path, np.stack([bands[n] for n in bands if FACTORS[n] == factor]), 10 * factor)
-    chosen = ("B02", "B03", "B04", "B08", "B11", "B12")
-    repeated = [bands[name].repeat(FACTORS[name], 0).repeat(FACTORS[name], 1) for name in chosen]
-    write_raster(folder / "stacks/resampled.tif", np.stack(repeated), 10, compress="deflate")
+    ten = [name for name in FACTORS if FACTORS[name] < 6]
+    orders = {
+        "resampled": ("B02", "B03", "B04", "B08", "B11", "B12"),
+        "merged": sorted(FACTORS),
+        "ten": sorted(ten),
+        "finest_first": sorted(ten, key=FACTORS.get),
+    }
+    for stack, order in orders.items():
+        # Likeness is judged on the coarsest pixels, so these need more ground.
+        own = bands if stack == "resampled" else told_apart(recorded_bands(2 * SIDE, 2 * SIDE))
+        repeated = [own[name].repeat(FACTORS[name], 0).repeat(FACTORS[name], 1) for name in order]
+        write_raster(folder / f"stacks/{stack}.tif", np.stack(repeated), 10, compress="deflate", predictor=2)
+    write_loose_files(folder, bands)
     small_landsat(folder / "landsat", true_bands(SIDE - 1, SIDE - 1))
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copyfile(archived(small_safe(Path(scratch), bands), "zip"), folder / "product.zip")
@@ -157,6 +208,20 @@ def recorded_results(scenes, scratch):
     }
 
 
+def record_companions(scenes, folder):
+    """A result with its error map and its Before layer, in which {scenes} stands for the inputs' folder."""
+    from ressr_plugin.pipeline.io.output_format import output_format
+    from ressr_plugin.qgis_ui.before import before_vrt
+    from ressr_plugin.scene.building import open_scene
+    from ressr_plugin.scene.layers import Layer
+
+    folder.mkdir()
+    ressr.superresolve(scenes / "crowded", folder / "result.tif", error_map=folder / "errors.tif")
+    scene = open_scene([Layer(str(scenes / "crowded"))], ressr.SceneOptions())
+    text = before_vrt(scene, output_format(scene, ressr.OutputOptions()))
+    (folder / "result_before.vrt").write_text(text.replace(str(scenes), "{scenes}"))
+
+
 def write_model(path, algorithm, values):
     """A model of one step, with its input and output exposed and the other values fixed."""
     source = core.QgsProcessingModelChildParameterSource
@@ -181,6 +246,9 @@ def write_model(path, algorithm, values):
 def recorded_qgis(scenes, models, scratch):
     application = core.QgsApplication([], False)
     application.initQgis()
+    sys.path.append(os.path.join(application.pkgDataPath(), "python", "plugins"))
+    # The example models have steps of GDAL's provider, and lack those steps' outputs without it.
+    importlib.import_module("processing.core.Processing").Processing.initialize()
     spec = importlib.util.spec_from_file_location("ressr", CHECKOUT / "__init__.py")
     sys.modules["ressr"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["ressr"])
@@ -216,6 +284,7 @@ def record(folder, scratch):
         },
     }
     documents["algorithms"], documents["models"] = recorded_qgis(scenes, folder / "models", scratch)
+    record_companions(scenes, folder / "companions")
     for name, document in documents.items():
         entries = [json.dumps(each) for each in document]
         if isinstance(document, dict):

@@ -4,10 +4,17 @@ import hashlib
 import shutil
 
 import numpy as np
+import pytest
 
 from tests.helpers import Written
 from tests.promises import observe
-from tests.promises.comparing import assert_runs_alike, copy_of_scenes, each_release
+from tests.promises.comparing import assert_runs_alike, assert_same_output, copy_of_scenes, each_release
+
+WITH_COMPANIONS = pytest.mark.parametrize(
+    "release",
+    [each for each in observe.RELEASES if (each / "companions").exists()],
+    ids=lambda each: each.name,
+)
 
 
 def contents(folder):
@@ -54,3 +61,25 @@ def test_an_output_beside_the_bands_is_known_as_ours(release, tmp_path):
     shutil.copyfile(release / "batches/defaults/field_ressr.tif", field / "earlier.tif")
     assert observe.command("run", field, "--method", "bicubic", "-o", tmp_path / "o.tif")[0] == 0
     assert Written(tmp_path / "o.tif").names == Written(field / "earlier.tif").names
+
+
+@WITH_COMPANIONS
+def test_an_error_map_has_the_same_bands_and_tags(release, tmp_path):
+    crowded, errors = copy_of_scenes(release, tmp_path) / "crowded", tmp_path / "errors.tif"
+    assert observe.command("run", crowded, "-o", tmp_path / "o.tif", "--error-map", errors)[0] == 0
+    then = observe.output(release / "companions/errors.tif")
+    # The estimate of the error may improve, so its level is no promise.
+    assert_same_output(errors, {**then, "means": observe.output(errors)["means"]})
+
+
+@WITH_COMPANIONS
+def test_an_error_map_and_a_before_layer_beside_the_bands_are_known_as_ours(release, tmp_path):
+    scenes = copy_of_scenes(release, tmp_path)
+    folder = shutil.copytree(release / "companions", scenes / "crowded", dirs_exist_ok=True)
+    before = folder / "result_before.vrt"
+    before.write_text(before.read_text().replace("{scenes}", str(scenes)))
+    assert np.array_equal(Written(before)["B04"], Written(folder / "result.tif")["B04"])
+    layers = [path for path in folder.iterdir() if path.stem != "moisture"]
+    for given in ([folder], layers):
+        assert observe.command("run", *given, "--method", "bicubic", "-o", tmp_path / "o.tif")[0] == 0
+        assert Written(tmp_path / "o.tif").names == Written(folder / "result.tif").names
