@@ -23,7 +23,7 @@ from .base import SceneAlgorithm
 from .parameters import described, for_options, input_layers, product
 
 if TYPE_CHECKING:
-    from ..ressr_plugin.scene.model import Scene
+    from ..ressr_plugin.scene.scene import Scene
 
 _TITLE = QT_TR_NOOP("ResSR Assess")
 _HELP = (

@@ -18,7 +18,7 @@ from ..ressr_plugin.qgis_ui.inputs import Values, read_layers, read_settings
 from ..ressr_plugin.qgis_ui.resources import ICON, icon, translated
 
 if TYPE_CHECKING:
-    from ..ressr_plugin.scene.model import Scene
+    from ..ressr_plugin.scene.scene import Scene
 
 _INCORRECT = QT_TR_NOOP("Give a valid value for")
 # The locator looks for the whole of what was typed inside one tag, so each spelling is listed.

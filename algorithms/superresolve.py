@@ -22,13 +22,13 @@ from ..ressr_plugin.monitor import Monitor
 from ..ressr_plugin.options import OPTIONS, Settings
 from ..ressr_plugin.qgis_ui.feedback import working
 from ..ressr_plugin.qgis_ui.inputs import Values
-from ..ressr_plugin.qgis_ui.layers import is_gui_thread, loaded_files, path_key
+from ..ressr_plugin.qgis_ui.loaded_layers import is_gui_thread, loaded_files, path_key
 from .base import SceneAlgorithm
 from .parameters import described, for_options, input_layers
 
 if TYPE_CHECKING:
     from ..ressr_plugin.qgis_ui.results import Output
-    from ..ressr_plugin.scene.model import Scene
+    from ..ressr_plugin.scene.scene import Scene
 
 _TITLE = QT_TR_NOOP("ResSR Super-Resolve")
 _PURPOSE = QT_TR_NOOP("Brings every band of a multispectral image to the resolution of its finest bands.")

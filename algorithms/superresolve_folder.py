@@ -84,7 +84,7 @@ class SuperResolveFolder(Algorithm):
         self, parameters: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
         from ..ressr_plugin.pipeline.batch.jobs import plan_jobs, tally
-        from ..ressr_plugin.scene.catalogue import products_in
+        from ..ressr_plugin.scene.discovery.folders import products_in
 
         source = self.parameterAsFile(parameters, "INPUT", context).strip().strip('"')
         folder = self.parameterAsFileOutput(parameters, "OUTPUT", context)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from .pipeline.assessment.scores import Assessment
     from .pipeline.files import Result
-    from .scene.model import Scene
+    from .scene.scene import Scene
 
 
 class _RasterioDataset(Protocol):

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import RessrError
 from ..scene.layers import Layer
-from ..scene.products.stac_links import self_link
+from ..scene.products.stac.links import self_link
 from .kinds import is_path, is_rasterio_dataset, is_stac_item, is_xarray, kind_of
 from .rasterio_datasets import layer_of_dataset
 from .staging import Staging

@@ -86,7 +86,7 @@ def _inspect(arguments: argparse.Namespace, settings: Settings, terminal: Termin
     from ..scene.bands.table import build_table
     from ..scene.building import build_scene
     from ..scene.layers import Layer
-    from ..scene.products.opening import open_layers
+    from ..scene.opening import open_layers
     from ..scene.summary import COLUMNS, cells, summary
 
     table = build_table(open_layers(list(map(Layer, arguments.inputs)), settings.scene.scene), settings.scene)

@@ -22,8 +22,8 @@ from ..raster.backend import backend_name
 from ..raster.destination import check_destination, is_same_file, replacing
 from ..raster.interface import BLOCK
 from ..raster.spelling import printable
-from ..scene.catalogue import is_band_of
-from ..scene.model import Scene
+from ..scene.discovery.folders import is_band_of
+from ..scene.scene import Scene
 from ..scene.summary import summary
 from ..tags import result_tags
 from .blas import blas_notes

@@ -44,7 +44,7 @@ class Fit:
     """Works on the binning's measured layout."""
 
 
-class _SamplePatch(NamedTuple):
+class _StoredPatch(NamedTuple):
     """One piece of the sample, as read."""
 
     window: Window
@@ -78,7 +78,7 @@ def fit_scene(
     patches = _read_patches(layout, area, read, workers, ProgressSpan(monitor, 0, 0.6))
     scaling = _scaling(layout, patches, workers)
 
-    def tile_of(patch: _SamplePatch) -> Tile:
+    def tile_of(patch: _StoredPatch) -> Tile:
         bands = [
             pixels.without(scaling.flagged(band, pixels.values, for_fit=True))
             for band, pixels in enumerate(patch.bands)
@@ -95,7 +95,7 @@ def _binned(binning: Binning, read: BandReader) -> BandReader:
     return lambda windows: binning.apply(read(binning.stored_windows(windows)))
 
 
-def _scaling(layout: Layout, patches: Sequence[_SamplePatch], workers: Workers) -> Scaling:
+def _scaling(layout: Layout, patches: Sequence[_StoredPatch], workers: Workers) -> Scaling:
     """From the sample's measurements. Refuses a band that has none."""
     empty = [not any(patch.valid_values[band].size for patch in patches) for band in range(len(layout.names))]
     _refuse_empty([name for name, is_empty in zip(layout.names, empty) if is_empty], layout)
@@ -131,20 +131,20 @@ def _has_data(layout: Layout, window: Window, read: BandReader, workers: Workers
 
 def _read_patches(
     layout: Layout, area: Window, read: BandReader, workers: Workers, monitor: Monitor
-) -> list[_SamplePatch]:
+) -> list[_StoredPatch]:
     """Read on until each band has enough valid pixels, so that a sliver of data is found too."""
     halo, placements = SAMPLE_HALO * layout.coarsest, layout.placements
 
-    def load(patch: Window) -> _SamplePatch:
+    def load(patch: Window) -> _StoredPatch:
         bands = read([placement.covering(patch.grown(halo, halo)) for placement in placements])
-        return _SamplePatch(
+        return _StoredPatch(
             patch, bands, [band.valid_values(own.starting_in(patch)) for band, own in zip(bands, placements)]
         )
 
     candidates = _spread_patches(area)
     pixel_areas = np.array([placement.factor**2 for placement in placements])
     found = np.zeros(len(placements))  # valid area, in fine pixels
-    patches: list[_SamplePatch] = []
+    patches: list[_StoredPatch] = []
     visited = 0
 
     def wanted() -> float:

@@ -16,8 +16,8 @@ from ..pipeline.tiles import OutputBand
 from ..raster import crs
 from ..raster.grid import Grid
 from ..raster.interface import RasterInfo
-from ..scene.model import Scene
-from ..scene.reading.views import FileView
+from ..scene.grids.views import FileView
+from ..scene.scene import Scene
 from ..tags import VERSION_TAG
 from ..version import VERSION
 

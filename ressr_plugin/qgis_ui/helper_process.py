@@ -27,7 +27,7 @@ from ..pipeline.detached import job_request, scene_request
 from ..pipeline.files import superresolve_scene
 from ..raster.backend import BACKEND_VARIABLE, backend, backend_name
 from ..scene.layers import Layer
-from ..scene.model import Scene
+from ..scene.scene import Scene
 
 _WORTH_A_PROCESS = 1_000_000  # fine pixels
 _POLL_MS = 100

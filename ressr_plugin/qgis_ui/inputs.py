@@ -24,7 +24,7 @@ from ..errors import RessrError
 from ..labels import QT_TR_NOOP
 from ..options import OPTIONS, Settings
 from ..scene.bands.sensors import sensors
-from .layers import BEFORE_PROPERTY, blank_source
+from .loaded_layers import BEFORE_PROPERTY, blank_source
 
 if TYPE_CHECKING:
     from ..scene.layers import Layer
@@ -48,7 +48,7 @@ def read_layers(
 ) -> tuple[list[Layer], list[str]]:
     """INPUT and PRODUCT, and a warning for what Select All ticks that cannot hold a band."""
     from ..scene.layers import Layer
-    from ..scene.products.opening import not_a_raster
+    from ..scene.opening import not_a_raster
 
     given = values.get("INPUT") if algorithm.parameterDefinition("INPUT") else None
     items: list[QgsMapLayer | str] = []

@@ -12,7 +12,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QCoreApplication
 
 from .bands_parameter import BandsParameterType
-from .layers import restore_day
+from .loaded_layers import restore_day
 from .provider import Provider
 from .resources import icon, load_translator
 

@@ -31,11 +31,11 @@ from ..monitor import Monitor
 from ..pipeline.io.output_format import OutputFormat
 from ..raster.destination import is_same_file, move_into_place
 from ..raster.reading import describe
-from ..scene.model import Scene
+from ..scene.scene import Scene
 from ..scene.summary import summary
 from ..tags import VERSION_TAG
 from .before import before_path, before_vrt
-from .layers import BEFORE_PROPERTY, is_gui_thread, on_gui_thread, path_key, reopened, showing
+from .loaded_layers import BEFORE_PROPERTY, is_gui_thread, on_gui_thread, path_key, reopened, showing
 from .styling import Look, has_users_style, style_file
 
 

@@ -28,7 +28,7 @@ from ..core.geometry import Window
 from ..raster.interface import BandInfo, Raster
 from ..raster.openings import open_raster
 from ..raster.reading import reading
-from .layers import blank_source, set_day
+from .loaded_layers import blank_source, set_day
 
 STYLE_MARK = "<!-- Written by ResSR, and replaced with its result. A style that you save here is kept. -->\n"
 _FENCE = 3  # interquartile ranges

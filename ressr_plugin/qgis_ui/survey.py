@@ -12,10 +12,10 @@ from ..options import SceneOptions
 from ..scene.bands.rows import Row
 from ..scene.bands.table import build_table
 from ..scene.building import build_scene
-from ..scene.catalogue import scenes_in
+from ..scene.discovery.folders import scenes_in
 from ..scene.layers import Layer
-from ..scene.model import Scene
-from ..scene.products.opening import Opened, open_layers
+from ..scene.opening import Opened, open_layers
+from ..scene.scene import Scene
 from .band_edits import Edits
 
 

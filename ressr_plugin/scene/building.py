@@ -11,15 +11,15 @@ from ..options import SceneOptions
 from .bands import review
 from .bands.rows import Row
 from .bands.table import BandTable, build_table
-from .facts import Scaling
+from .grids.common_grid import extent_window
+from .grids.native_grids import place_bands
+from .grids.views import View
 from .layers import Layer
-from .model import Band, Scene
-from .naming import acquisition_of, scene_name
-from .placing import place_bands
-from .products.opening import open_layers
-from .reading.grids import extent_window
-from .reading.nodata import representable
-from .reading.views import View
+from .nodata.missing import representable
+from .opening import open_layers
+from .producer_metadata import Conversion
+from .scene import Band, Scene
+from .title import acquisition_of, scene_name
 
 _COLOURS = ["blue", "green", "red"]
 
@@ -95,7 +95,7 @@ def _colours(rows: Sequence[Row]) -> dict[Row, str]:
     return tagged if sorted(tagged.values()) == _COLOURS else {}
 
 
-def _reflectance(row: Row) -> tuple[Scaling | None, str]:
+def _reflectance(row: Row) -> tuple[Conversion | None, str]:
     stated, band = row.source.stated, row.band
     if stated.reflectance and stated.reflectance[0] > 0:
         return stated.reflectance, stated.reflectance_source

@@ -12,7 +12,7 @@ from ..addresses import is_remote, redact
 from ..raster.grid import Grid
 from ..raster.interface import BandInfo, RasterInfo
 from ..raster.spelling import printable
-from .facts import BandFacts, Facts
+from .producer_metadata import BandMetadata, RasterMetadata
 
 Range = tuple[float, float]
 
@@ -43,7 +43,7 @@ class LayerBand:
     """The layer's own, or the source that a virtual raster takes this band from."""
     info: BandInfo
     """As a band of `file`."""
-    facts: Facts
+    facts: RasterMetadata
     """Of `file`."""
     source: str = ""
     """In a virtual raster, the name of the file that holds just this band."""
@@ -51,7 +51,7 @@ class LayerBand:
     """In a virtual raster, the ground that the band shows; None where that is all of `file`."""
 
     @property
-    def stated(self) -> BandFacts:
+    def stated(self) -> BandMetadata:
         """What its producer says of it."""
         return self.facts.band(self.info.number)
 

@@ -6,7 +6,7 @@ from ..labels import QT_TR_NOOP
 from ..raster.crs import crs_name, unit_suffix
 from .bands.rows import Row
 from .bands.table import BandTable
-from .model import Scene
+from .scene import Scene
 
 COLUMNS = (
     QT_TR_NOOP("Use"),

@@ -8,7 +8,7 @@ import rasterio
 from ressr_plugin.pipeline.batch import identity
 from ressr_plugin.pipeline.batch.jobs import plan_jobs, run_jobs
 from ressr_plugin.raster.destination import _partial_name
-from ressr_plugin.scene.catalogue import products_in
+from ressr_plugin.scene.discovery.folders import products_in
 from scripts.generated_scene import write_bands, write_raster
 from tests.files.products import archived, small_safe
 from tests.helpers import Log, Written, command, run, settings

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from ressr_plugin.raster import openings
-from ressr_plugin.scene.catalogue import is_band_of, products_in, scenes_in
+from ressr_plugin.scene.discovery.folders import is_band_of, products_in, scenes_in
 from scripts.generated_scene import write_bands, write_raster
 from tests.files.products import LANDSAT, archived, small_landsat, small_safe
 from tests.files.scenes import SIX, holds, opened, placed, stacked

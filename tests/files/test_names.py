@@ -6,7 +6,7 @@ from ressr_plugin.qgis_ui.band_edits import Edits
 from ressr_plugin.scene.bands.table import build_table
 from ressr_plugin.scene.building import open_scene
 from ressr_plugin.scene.layers import Layer
-from ressr_plugin.scene.products.opening import open_layers
+from ressr_plugin.scene.opening import open_layers
 from scripts.generated_scene import write_raster
 
 

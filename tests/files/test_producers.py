@@ -10,8 +10,10 @@ import rasterio
 from osgeo import gdal
 
 from ressr_plugin import RessrError
-from ressr_plugin.scene.catalogue import scenes_in
-from ressr_plugin.scene.products import finding, opening, registry
+from ressr_plugin.scene import opening
+from ressr_plugin.scene.discovery import candidates
+from ressr_plugin.scene.discovery.folders import scenes_in
+from ressr_plugin.scene.products import registry
 from ressr_plugin.scene.summary import COLUMNS, cells
 from scripts.generated_scene import FACTORS, write_raster
 from scripts.qgis_commands import PROJECT
@@ -151,7 +153,7 @@ def test_product_gives_its_bands_as_a_folder_and_file_by_file(tmp_path, even, pr
 def test_the_guides_example_reads_its_files(tmp_path, even, monkeypatch):
     guide, example = (PROJECT / "docs/adding-a-producer.md").read_text(), {}
     exec(textwrap.dedent(re.search(r"(?s)```python\n(.*?) *```", guide)[1]), example)
-    for module in (finding, opening):
+    for module in (candidates, opening):
         monkeypatch.setattr(module, "READERS", (example["EXAMPLE"], *registry.READERS))
     out = Writer(tmp_path, even)
     for name, word in {"B04": "red", "B11": "swir_a", "B12": "swir_b"}.items():

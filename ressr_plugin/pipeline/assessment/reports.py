@@ -9,7 +9,7 @@ from ...errors import RessrError
 from ...monitor import Monitor, stop_if_cancelled
 from ...options import Settings
 from ...raster.destination import check_destination, replacing
-from ...scene.model import Scene
+from ...scene.scene import Scene
 from .page import as_html
 from .running import assess_scene
 from .scores import Assessment

@@ -14,7 +14,7 @@ from ...core.tile import StoredBand
 from ...errors import RessrError
 from ...monitor import Monitor, ProgressSpan, Quiet
 from ...options import METHODS, Settings
-from ...scene.model import Scene
+from ...scene.scene import Scene
 from ...scene.summary import composite, summary
 from ..arrays import sharpen_arrays
 from ..files import announce

@@ -22,7 +22,7 @@ from ...options import Settings, parameters_of
 from ...raster.integrity import stamps_of
 from ...raster.interface import RasterInfo
 from ...raster.reading import Reader
-from ...scene.model import Scene
+from ...scene.scene import Scene
 from ...tags import INPUT_TAG, JOB_TAG
 from ..io.output_format import output_format
 from ..io.scene_reader import SceneReader

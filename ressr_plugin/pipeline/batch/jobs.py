@@ -20,7 +20,7 @@ from ...raster.destination import partial_files
 from ...raster.interface import RasterError
 from ...raster.reading import describe
 from ...scene.building import open_scene
-from ...scene.catalogue import FoundProduct
+from ...scene.discovery.folders import FoundProduct
 from ...scene.layers import Layer, stem_of
 from ..files import superresolve_scene
 from ..memory import plain_memory_errors

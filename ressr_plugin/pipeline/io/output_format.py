@@ -14,8 +14,8 @@ from ...options import OutputOptions
 from ...raster.geotiff import overview_count
 from ...raster.interface import NewRaster
 from ...raster.spelling import printable
-from ...scene.model import Band, Scene
-from ...scene.reading.nodata import representable
+from ...scene.nodata.missing import representable
+from ...scene.scene import Band, Scene
 from ...tags import FACTOR_TAG, OFFSET_TAG, SCALE_TAG, VALUES_TAG, WAVELENGTH_TAG
 from ..tiles import OutputBand
 

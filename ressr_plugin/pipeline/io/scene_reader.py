@@ -12,9 +12,9 @@ from ...core.tile import StoredBand
 from ...monitor import Monitor
 from ...raster.integrity import refuse_changed
 from ...raster.reading import reading
-from ...scene.model import Scene
+from ...scene.grids.views import FileView
 from ...scene.products.archives import refuse_corrupt
-from ...scene.reading.views import FileView
+from ...scene.scene import Scene
 from ...scene.summary import fill_warnings
 from ..workers import Workers
 from .block_cache import BlockCache

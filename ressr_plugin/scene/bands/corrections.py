@@ -7,12 +7,12 @@ from itertools import combinations
 
 from ...errors import RessrError
 from ..layers import stem_of
+from ..mosaic.joining import is_same_ground
 from .inference import BandTable
 from .mapping import Entry
 from .names import band_key
 from .orders import Stack, usual_order
 from .rows import BY_ORDER, BY_USER, Row
-from .tiles import is_same_ground
 
 Change = tuple[Row, Entry]
 

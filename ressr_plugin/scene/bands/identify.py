@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 from ...raster.crs import metres_per_pixel
 from ..layers import Opened, stem_of
-from .evidence import Coarseness, sample_of
+from ..pixel_evidence.band_pixels import Coarseness, sample_of
 from .names import band_key, candidate_keys
 from .rows import BY_WAVELENGTH, Row
 from .sensors import GENERIC, Sensor, SensorBand, sensor_named, sensors

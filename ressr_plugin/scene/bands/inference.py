@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..layers import Opened
+from ..mosaic.joining import is_same_ground
+from ..pixel_evidence.band_pixels import sample_of
 from . import screening
-from .evidence import sample_of
 from .identify import infer_sensor, is_hinted, name_bands
 from .mapping import Entry
 from .names import band_key
 from .orders import Reading, Stack, likely_orders
 from .rows import BY_COLOUR, BY_ORDER, OVERSAMPLED, Row, by_layer, list_rows
 from .sensors import GENERIC, Sensor, sensors
-from .tiles import is_same_ground
 
 _TELLING_STACK = 10  # bands, whose pattern of resolutions alone tells the sensor
 _COLOURS = ("red", "green", "blue")

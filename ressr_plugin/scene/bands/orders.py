@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ...raster.crs import metres_per_pixel
 from ..layers import Opened
-from .evidence import Coarseness, sample_of
-from .likeness import Likeness
+from ..pixel_evidence.band_pixels import Coarseness, sample_of
+from ..pixel_evidence.likeness import Likeness
 from .rows import BY_ORDER, BY_PIXELS, Row
 from .sensors import Sensor, SensorBand
 

@@ -9,13 +9,13 @@ from itertools import permutations
 from ...errors import RessrError
 from ...raster.crs import metres_per_pixel
 from ..layers import Absent, stem_of
+from ..mosaic.joining import check_tiles
 from .identify import own_sensor
 from .inference import BandTable
 from .names import band_key
 from .rows import BY_PIXELS, BY_USER, OVERSAMPLED, Row
 from .screening import is_result
 from .sensors import Sensor
-from .tiles import check_tiles
 
 _MOST_NAMED = 12
 

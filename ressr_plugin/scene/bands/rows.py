@@ -11,8 +11,8 @@ from typing import NamedTuple
 from ...raster.crs import metres_per_pixel
 from ...raster.grid import Grid
 from ...raster.interface import BandInfo
-from ..facts import Acquisition
 from ..layers import LayerBand, OpenLayer, stem_of
+from ..producer_metadata import Acquisition
 from .names import auxiliary_kind, band_key
 from .sensors import SensorBand
 

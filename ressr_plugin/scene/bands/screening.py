@@ -9,9 +9,9 @@ import numpy as np
 
 from ...tags import VERSION_TAG
 from ..layers import Opened, stem_of
-from ..reading.mosaics import connected, shared_share
-from ..reading.relatedness import relatedness
-from .evidence import sample_of
+from ..mosaic.mosaic_view import connected, shared_share
+from ..pixel_evidence.band_pixels import sample_of
+from ..pixel_evidence.relatedness import relatedness
 from .names import auxiliary_kind, without_copy_mark, words
 from .rows import OVERSAMPLED, Row, as_only_band, by_layer
 from .sensors import sensors

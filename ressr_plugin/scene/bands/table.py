@@ -8,6 +8,7 @@ from dataclasses import replace
 from ...options import SceneOptions
 from ...raster.crs import metres_per_pixel
 from ..layers import Opened
+from ..mosaic.joining import join_tiles
 from . import corrections
 from .identify import infer_sensor
 from .inference import BandTable, infer_table, see_repetition
@@ -15,7 +16,6 @@ from .mapping import parse_mapping
 from .names import band_key
 from .rows import BY_USER, Clue, Row
 from .sensors import sensor_named
-from .tiles import join_tiles
 
 __all__ = ["BandTable", "build_table"]
 

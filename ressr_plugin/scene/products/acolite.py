@@ -6,7 +6,7 @@ import re
 
 from ...raster.interface import BandInfo
 from ..bands.sensors import sensor_named
-from ..facts import Scaling
+from ..producer_metadata import Conversion
 from .named_files import NamedFiles
 
 
@@ -17,7 +17,7 @@ class Acolite(NamedFiles):
         band = sensor_named(sensor).at(int(word)) if word.isdigit() else None
         return band.name if band else ""
 
-    def scaling(self, name: re.Match[str], band: BandInfo) -> Scaling | None:
+    def scaling(self, name: re.Match[str], band: BandInfo) -> Conversion | None:
         is_reflectance = (name["version"] or "").lower().startswith("rho")  # Rrs is per steradian
         return (1.0, 0.0) if is_reflectance and band.dtype.startswith("float") else None
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 
-from ..facts import Acquisition
+from ..producer_metadata import Acquisition
 
 _START, _END = r"(?<![a-z0-9])", r"(?![a-z0-9])"
 _PLATFORMS = (

@@ -13,12 +13,12 @@ from ..bands.sensors import band_keys, sensors
 from ..layers import stem_of
 from .acquisitions import acquisition_in, time_in, without_time
 from .containers import Container
-from .reader import ALL_BANDS, Asset, Product, Reader
+from .reader import ALL_BANDS, Asset, Product, ProductReader
 
 _MAY_BE_NO_RASTER = (".gpkg", ".dat", ".h5")
 
 
-class BandFiles(Reader):
+class BandFiles(ProductReader):
     """Files that differ in more than their band's name, or lie in different folders, are different scenes."""
 
     def find(self, container: Container, members: Sequence[str]) -> list[Product]:

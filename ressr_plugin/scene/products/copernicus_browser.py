@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from ...raster.interface import BandInfo
-from ..facts import Scaling
+from ..producer_metadata import Conversion
 from .named_files import NamedFiles
 
 _WHITE = {"uint8": 255, "uint16": 65535, "float32": 1}  # what a reflectance of 1 is stored as
@@ -14,7 +14,7 @@ _WHITE = {"uint8": 255, "uint16": 65535, "float32": 1}  # what a reflectance of 
 class CopernicusBrowser(NamedFiles):
     """Reflectance is stretched over the range of the type."""
 
-    def scaling(self, name: re.Match[str], band: BandInfo) -> Scaling | None:
+    def scaling(self, name: re.Match[str], band: BandInfo) -> Conversion | None:
         return (1 / _WHITE[band.dtype], 0.0) if band.dtype in _WHITE and not name["rest"] else None
 
 

@@ -6,7 +6,7 @@ import posixpath
 import re
 from dataclasses import replace
 
-from ..facts import Acquisition
+from ..producer_metadata import Acquisition
 from .named_files import NamedFiles
 
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 from ...raster.interface import RasterInfo
 from ..bands.names import auxiliary_kind
 from ..bands.sensors import sensor_named
-from ..facts import Acquisition, BandFacts, Facts
 from ..layers import Absent, stem_of
+from ..producer_metadata import Acquisition, BandMetadata, RasterMetadata
 from .acquisitions import acquisition_in
 from .band_files import BandFiles
 from .containers import Container, Disk
@@ -68,7 +68,7 @@ class Landsat(NamedFiles):
         if product.acquisition.level == "L2" and "b8" not in product.bands:
             self._add_pan(product, container)
 
-    def explain(self, info: RasterInfo, disk: Disk) -> Facts | None:
+    def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         facts, name = super().explain(info, disk), self.match(info.path)
         if not (facts and name and facts.band(1).name):
             return facts
@@ -122,7 +122,9 @@ def _renamed(container: Container, mtl: str, beside: Sequence[str]) -> list[Prod
     return scenes
 
 
-def _facts(path: str, container: Container, mtl: str, own: Acquisition | None = None) -> Facts | None:
+def _facts(
+    path: str, container: Container, mtl: str, own: Acquisition | None = None
+) -> RasterMetadata | None:
     """`own` is what the file's name tells; None where it was renamed."""
     stated = container.parse(mtl, parse_mtl)
     sensor = stated.acquisition.sensor
@@ -134,7 +136,7 @@ def _facts(path: str, container: Container, mtl: str, own: Acquisition | None = 
         "L2": "surface reflectance",
         "L1": "top-of-atmosphere reflectance, corrected for the sun's elevation",
     }
-    facts = BandFacts(
+    facts = BandMetadata(
         band.name,
         reflectance=stated.reflectance.get((level, band.name)),
         reflectance_source=f"{kind[level]}, by {container.path / mtl}",
@@ -142,7 +144,7 @@ def _facts(path: str, container: Container, mtl: str, own: Acquisition | None = 
     acquisition = replace(stated.acquisition, level=level)
     if own:
         acquisition = replace(acquisition, product_id=own.product_id).filled_from(own)
-    return Facts("product metadata", acquisition, (facts,), container.locate(mtl))
+    return RasterMetadata("product metadata", acquisition, (facts,), container.locate(mtl))
 
 
 LANDSAT = Landsat("Landsat", rf"(?P<scene>.*?(?P<id>{_ID}))_(?P<band>{_BAND})(?P<rest>[\W_].*)?")

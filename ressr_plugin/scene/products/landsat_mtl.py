@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from ...errors import RessrError
-from ..facts import Acquisition, Scaling
+from ..producer_metadata import Acquisition, Conversion
 from .acquisitions import acquisition_in, time_in
 from .metadata_text import metadata_number, refuse_sprawl, xml_elements
 
@@ -25,7 +25,7 @@ class Mtl:
     acquisition: Acquisition
     files: tuple[str, ...]
     """The names of its own level's band files."""
-    reflectance: Mapping[tuple[str, str], Scaling]
+    reflectance: Mapping[tuple[str, str], Conversion]
     """By level and band, as in `("L1", "B8")`. Level-1's are corrected for the sun's elevation."""
 
 

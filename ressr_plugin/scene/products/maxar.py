@@ -9,7 +9,7 @@ from datetime import datetime
 
 from ...raster.interface import RasterInfo
 from ..bands.sensors import GENERIC
-from ..facts import Acquisition, BandFacts, Facts
+from ..producer_metadata import Acquisition, BandMetadata, RasterMetadata
 from .containers import Disk
 from .named_files import NamedFiles
 from .reader import ALL_BANDS
@@ -36,7 +36,7 @@ class Maxar(NamedFiles):
             acquired = f"{datetime(year, month, day, hour, minute, second).isoformat()}Z"
         return Acquisition(GENERIC, acquired=acquired, product_id=name["scene"])
 
-    def explain(self, info: RasterInfo, disk: Disk) -> Facts | None:
+    def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         name = self.match(info.path)
         if (
             not name or name["band"].upper() == "S"
@@ -50,7 +50,7 @@ class Maxar(NamedFiles):
                 bands = listed if len(listed) == len(info.bands) else bands
         acquisition = replace(self.acquisition(name), sensor=_SENSORS.get(satellite, ""), platform=satellite)
         source = "product metadata" if metadata else "Maxar naming"
-        return Facts(source, acquisition, tuple(map(BandFacts, bands)), metadata)
+        return RasterMetadata(source, acquisition, tuple(map(BandMetadata, bands)), metadata)
 
 
 def _parse_imd(text: str, origin: str) -> tuple[str, list[str]]:

@@ -7,7 +7,7 @@ import re
 from dataclasses import replace
 
 from ...raster.interface import RasterInfo
-from ..facts import Acquisition, Facts
+from ..producer_metadata import Acquisition, RasterMetadata
 from .containers import Disk
 from .named_files import NamedFiles
 
@@ -28,7 +28,7 @@ class Modis(NamedFiles):
         granule = re.match(r"(?i)\w+\.A\d{7}\.h\d\dv\d\d\.\d{3}\.\d{13}", name.string)
         return replace(super().acquisition(name), level="L2", product_id=granule[0] if granule else "")
 
-    def explain(self, info: RasterInfo, disk: Disk) -> Facts | None:
+    def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         # Its scale_factor divides, and GDAL's scale multiplies. Converted files inherit it under any name.
         name = self.match(info.path)
         facts = super().explain(info, disk) if name and name["band"] else None
@@ -36,7 +36,7 @@ class Modis(NamedFiles):
         divided = [band.scale == _DIVISOR and (is_modis or band.unit == "reflectance") for band in info.bands]
         if not any(divided):
             return facts
-        facts = facts or Facts()
+        facts = facts or RasterMetadata()
         bands = (
             replace(facts.band(band.number), units=(1 / _DIVISOR, 0.0) if is_divided else None)
             for band, is_divided in zip(info.bands, divided)

@@ -10,17 +10,17 @@ from dataclasses import dataclass, field, replace
 from ...raster.interface import BandInfo, RasterInfo
 from ..bands.names import auxiliary_kind, band_key, without_copy_mark
 from ..bands.sensors import sensor_named
-from ..facts import Acquisition, BandFacts, Facts, Scaling
 from ..layers import stem_of
+from ..producer_metadata import Acquisition, BandMetadata, Conversion, RasterMetadata
 from .acquisitions import acquisition_in
 from .containers import Container, Disk
-from .reader import ALL_BANDS, Asset, Product, Reader
+from .reader import ALL_BANDS, Asset, Product, ProductReader
 
 _OF_SUBDATASETS = (".nc", ".hdf", ".h5")
 
 
 @dataclass(frozen=True, eq=False)
-class NamedFiles(Reader):
+class NamedFiles(ProductReader):
     """One producer's naming of its files. Subclass it for what a table cannot say."""
 
     title: str
@@ -36,7 +36,7 @@ class NamedFiles(Reader):
     band_names: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """By sensor, or under "" for any: the producer's words for bands, where the sensor's table differs."""
     nodata: float | None = None
-    reflectance: Scaling | None = None
+    reflectance: Conversion | None = None
     """Of bands that are stored as integers."""
     versions: tuple[str, ...] = ()
     """Where each band comes several times: the values of `version`, the best first."""
@@ -69,7 +69,7 @@ class NamedFiles(Reader):
         """The bands of a stack, in the producer's words."""
         return [band.description for band in info.bands]
 
-    def scaling(self, name: re.Match[str], band: BandInfo) -> Scaling | None:
+    def scaling(self, name: re.Match[str], band: BandInfo) -> Conversion | None:
         """To reflectance; None where unknown. Floats under this name were converted by someone else."""
         return None if band.dtype.startswith("float") else self.reflectance
 
@@ -101,7 +101,7 @@ class NamedFiles(Reader):
                 product.assets = [asset for asset in product.assets if asset not in packed]
         return list(products.values())
 
-    def explain(self, info: RasterInfo, disk: Disk) -> Facts | None:
+    def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         if not (name := self.match(info.path)) or not (acquisition := self.acquisition(name)).sensor:
             return None
         band = self.band_name(name["band"] or "", acquisition.sensor)
@@ -111,15 +111,15 @@ class NamedFiles(Reader):
             if each.colour != "alpha"
         ]
         if not band:
-            return Facts(
-                self.title, acquisition, (BandFacts(left_out=self._no_band(info.path)),) * len(info.bands)
+            return RasterMetadata(
+                self.title, acquisition, (BandMetadata(left_out=self._no_band(info.path)),) * len(info.bands)
             )
         if band != ALL_BANDS and len(images) > 1:  # someone's own stack, which kept a band's file name
             return None
         words = self.order(name, info) if band == ALL_BANDS else [name["band"]]
         version = (name.groupdict().get("version") or "").lower()
         bands = tuple(
-            BandFacts(
+            BandMetadata(
                 self.band_name(word, acquisition.sensor),
                 nodata=self.nodata,
                 reflectance=self.scaling(name, stored),
@@ -128,8 +128,8 @@ class NamedFiles(Reader):
             )
             for word, stored in zip(words, info.bands)
         )
-        mask = (BandFacts(is_mask=True),) if self.has_data_mask and len(info.bands) == 2 else ()
-        return Facts(f"{self.title} naming", acquisition, bands + mask)
+        mask = (BandMetadata(is_mask=True),) if self.has_data_mask and len(info.bands) == 2 else ()
+        return RasterMetadata(f"{self.title} naming", acquisition, bands + mask)
 
     def _no_band(self, path: str) -> str:
         return auxiliary_kind(stem_of(path)) or f"not an image band of {self.title}"

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from ...raster.interface import RasterInfo
-from ..facts import Acquisition, Facts
 from ..layers import Absent, Layer
+from ..producer_metadata import Acquisition, RasterMetadata
 from .containers import Container, Disk
 
 ALL_BANDS = "*"
@@ -20,7 +20,7 @@ class Asset:
 
     path: str
     """An address, or a name that GDAL opens."""
-    facts: Facts | None = None
+    facts: RasterMetadata | None = None
     """None leaves it to the readers' `explain`."""
     title: str = ""
     """For the band table; empty takes the file's name."""
@@ -54,7 +54,7 @@ class Product:
     """For `read`, where listing a product is cheaper than reading it: gives it whole, once it is chosen."""
 
 
-class Reader:
+class ProductReader:
     """A producer's layout. Each answer defaults to "not mine", which must come without reading any file."""
 
     def read(self, layer: Layer) -> list[Product]:
@@ -72,6 +72,6 @@ class Reader:
     def complete(self, product: Product, container: Container) -> None:
         """Add what takes reading to a product that `find` gave, now that it is the chosen one."""
 
-    def explain(self, info: RasterInfo, disk: Disk) -> Facts | None:
+    def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         """What is known of a raster, found or given on its own. `disk` reaches the files around it."""
         return None

@@ -10,15 +10,15 @@ from .force import FORCE
 from .landsat import LANDSAT
 from .maxar import MAXAR
 from .modis import MODIS
-from .reader import Reader
+from .reader import ProductReader
 from .sen2r import SEN2R
 from .sentinel2 import Safe
 from .snap import Snap
-from .stac import Stac
+from .stac.items import Stac
 from .theia import THEIA
 from .zarr import Zarr
 
-READERS: tuple[Reader, ...] = (
+READERS: tuple[ProductReader, ...] = (
     Zarr(),
     Stac(),
     Safe(),

@@ -11,12 +11,12 @@ from ...errors import RessrError
 from ...raster.interface import RasterInfo
 from ..bands.names import auxiliary_kind
 from ..bands.sensors import sensor_named
-from ..facts import Acquisition, BandFacts, Facts, Scaling
 from ..layers import Absent, stem_of
+from ..producer_metadata import Acquisition, BandMetadata, Conversion, RasterMetadata
 from .acquisitions import acquisition_in, time_in
 from .containers import Container, Disk
 from .metadata_text import metadata_number, xml_elements
-from .reader import Asset, Product, Reader
+from .reader import Asset, Product, ProductReader
 
 _METADATA = ("MTD_MSIL1C.xml", "MTD_MSIL2A.xml")
 _IS_METADATA = re.compile(r"(?i)(^|[/\\])MTD_MSIL(1C|2A)\.xml$")
@@ -33,11 +33,11 @@ class _Metadata:
     acquisition: Acquisition
     images: tuple[str, ...]
     """Relative to it, without their extension."""
-    reflectance: Mapping[str, Scaling]
+    reflectance: Mapping[str, Conversion]
     reflectance_source: str
 
 
-class Safe(Reader):
+class Safe(ProductReader):
     """The product's folder, zip or metadata file; its band files; and the sublayers that GDAL makes of it."""
 
     def is_metadata(self, name: str) -> bool:
@@ -74,7 +74,7 @@ class Safe(Reader):
                 "it lists is there. Download the whole product, with its GRANULE folder."
             )
 
-    def explain(self, info: RasterInfo, disk: Disk) -> Facts | None:
+    def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         if info.driver == "SENTINEL2":
             found = next(filter(None, map(disk.find, filter(_IS_METADATA.search, info.files))), None)
             is_picture = auxiliary_kind(stem_of(info.path))  # its bands are described as B4, B3 and B2
@@ -89,18 +89,20 @@ class Safe(Reader):
         return replace(_facts(*found, [stem_of(info.path)]), is_native=is_native) if found else None
 
 
-def _facts(container: Container, member: str, texts: Sequence[str]) -> Facts:
+def _facts(container: Container, member: str, texts: Sequence[str]) -> RasterMetadata:
     """Of a raster whose bands' names are in `texts`."""
     metadata = container.parse(member, _parse)
     known = (None if auxiliary_kind(text) else sensor_named("sentinel2").mentioned(text) for text in texts)
     names = [band.name if band else "" for band in known]
     bands = tuple(
-        BandFacts(
+        BandMetadata(
             name, reflectance=metadata.reflectance.get(name), reflectance_source=metadata.reflectance_source
         )
         for name in names
     )
-    return Facts("product metadata", metadata.acquisition, bands, container.locate(member), is_native=True)
+    return RasterMetadata(
+        "product metadata", metadata.acquisition, bands, container.locate(member), is_native=True
+    )
 
 
 def _parse(text: str, origin: str) -> _Metadata:

@@ -10,19 +10,19 @@ from contextlib import suppress
 from ...raster.interface import RasterInfo
 from ..bands.names import auxiliary_kind
 from ..bands.sensors import sensors
-from ..facts import BandFacts, Facts
 from ..layers import stem_of
+from ..producer_metadata import BandMetadata, RasterMetadata
 from .acquisitions import acquisition_in
 from .containers import Container, Disk
 from .metadata_text import xml_elements
-from .reader import Asset, Product, Reader
+from .reader import Asset, Product, ProductReader
 
 _IMAGE = re.compile(r"(?i)(.*)\.data[/\\][^/\\]+\.img")
 _DEFAULTS = {"SCALING_FACTOR": "1", "SCALING_OFFSET": "0", "NO_DATA_VALUE_USED": "false"}
 _FIELDS = "BAND_NAME|SCALING_(FACTOR|OFFSET)|NO_DATA_VALUE(_USED)?|SPECTRAL_BAND_INFO"
 
 
-class Snap(Reader):
+class Snap(ProductReader):
     """Dozens of its files end in a band's name, as `view_zenith_B2` does; a band has just that name."""
 
     def is_metadata(self, name: str) -> bool:
@@ -44,20 +44,22 @@ class Snap(Reader):
                     product.skipped.append((path, auxiliary_kind(stem_of(member)) or "not an image band"))
         return [product for product in products.values() if len(product.assets) > 1]
 
-    def explain(self, info: RasterInfo, disk: Disk) -> Facts | None:
+    def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         image, name = _IMAGE.fullmatch(info.path), stem_of(info.path)
         if not image:
             return None
         acquisition = acquisition_in(stem_of(f"{image[1]}.dim"))
         has_a_band_in_its_name = any(sensor.mentioned(name) for sensor in sensors())
         if has_a_band_in_its_name and not any(sensor.named(name) for sensor in sensors()):
-            return Facts("", acquisition, (BandFacts(left_out=auxiliary_kind(name) or "not an image band"),))
+            return RasterMetadata(
+                "", acquisition, (BandMetadata(left_out=auxiliary_kind(name) or "not an image band"),)
+            )
         found = disk.find(f"{image[1]}.dim")
         band = found[0].parse(found[1], _parse_dim).get(name) if found else None
-        return Facts("", acquisition, (band,) if band else (), f"{image[1]}.dim" if band else "")
+        return RasterMetadata("", acquisition, (band,) if band else (), f"{image[1]}.dim" if band else "")
 
 
-def _parse_dim(text: str, origin: str) -> Mapping[str, BandFacts]:
+def _parse_dim(text: str, origin: str) -> Mapping[str, BandMetadata]:
     """By the band's name."""
     bands, fields = {}, {}
     # The original product's metadata follows, and can be many times larger than a parser should take.
@@ -68,7 +70,7 @@ def _parse_dim(text: str, origin: str) -> Mapping[str, BandFacts]:
                 fields = {**_DEFAULTS, **fields}
                 with suppress(KeyError, ValueError):
                     scaling = float(fields["SCALING_FACTOR"]), float(fields["SCALING_OFFSET"])
-                    bands[fields["BAND_NAME"]] = BandFacts(
+                    bands[fields["BAND_NAME"]] = BandMetadata(
                         nodata=float(fields["NO_DATA_VALUE"])
                         if fields["NO_DATA_VALUE_USED"] == "true"
                         else None,

@@ -17,15 +17,15 @@ from ...raster.interface import BandInfo, RasterInfo
 from ...raster.reading import describe_all
 from ...raster.remote import fetch
 from ...raster.vrt import Rectangle, VrtSource
-from ..facts import Facts
 from ..layers import LayerBand, stem_of
+from ..producer_metadata import RasterMetadata
 from .metadata_text import MAX_METADATA_BYTES, decode, xml_elements
 
 _SAME_SIZE = 1e-3
 
 
 def virtual_bands(
-    vrt: RasterInfo, own: Facts, explain: Callable[[RasterInfo], Facts]
+    vrt: RasterInfo, own: RasterMetadata, explain: Callable[[RasterInfo], RasterMetadata]
 ) -> tuple[LayerBand, ...]:
     """Its bands, each read from its source where the VRT does nothing to that but resample it.
 
@@ -101,7 +101,7 @@ def _text(path: str) -> str:
     return decode(Path(path).read_bytes()) if is_at_hand else ""
 
 
-def _from_source(vrt: RasterInfo, band: LayerBand, file: RasterInfo, facts: Facts) -> LayerBand:
+def _from_source(vrt: RasterInfo, band: LayerBand, file: RasterInfo, facts: RasterMetadata) -> LayerBand:
     shown, source = band.info, band.info.sources[0]
     stored = file.bands[source.band - 1]
     is_scaled = (shown.scale, shown.offset) != (1, 0)

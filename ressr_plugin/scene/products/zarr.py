@@ -22,13 +22,13 @@ from ...raster.interface import RasterError, RasterInfo
 from ...raster.reading import describe
 from ...raster.remote import exists
 from ..bands.sensors import sensor_named
-from ..facts import Acquisition, BandFacts, Facts
 from ..layers import Absent, Layer, stem_of
+from ..producer_metadata import Acquisition, BandMetadata, RasterMetadata
 from . import archives
 from .acquisitions import acquisition_in
 from .containers import Container, Disk
 from .json_documents import Document, load, mapping, number, parse, sequence, text, time_of
-from .reader import Asset, Product, Reader
+from .reader import Asset, Product, ProductReader
 
 _BANDS = "measurements/reflectance"
 _STORE = re.compile(
@@ -39,7 +39,7 @@ _CHUNK = re.compile(rf"(.*?)/?{_BANDS}/r\d+m/b[\da]{{2}}/")
 _ARRAY = re.compile(rf'(?:ZARR:"?)?(.*?)(?:"?:)?/({_BANDS}/r\d+m/(b[\da]{{2}}))/?"?')
 
 
-class Zarr(Reader):
+class Zarr(ProductReader):
     """A store as a folder, in a zip or at an address; and its arrays, where QGIS gives them one by one."""
 
     def read(self, layer: Layer) -> list[Product]:
@@ -64,7 +64,7 @@ class Zarr(Reader):
         folder = product.folder or ""
         _Store(container.locate(folder), container if container.prefix else None, folder).fill(product)
 
-    def explain(self, info: RasterInfo, disk: Disk) -> Facts | None:
+    def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         found = _ARRAY.fullmatch(info.path.replace("\\", "/")) if info.driver == "Zarr" else None
         return _Store(found[1].removeprefix("/vsicurl/")).facts(found[2], found[3].upper()) if found else None
 
@@ -127,7 +127,7 @@ class _Store:
             raise RessrError(f"{self._path} has no bands in {_BANDS}. Download the whole product again.")
         self._require_driver(product.assets[0].path)
 
-    def facts(self, key: str, name: str) -> Facts:
+    def facts(self, key: str, name: str) -> RasterMetadata:
         """Of the array at `key`, which holds the band `name`."""
         own, root = self._attributes(key), self._attributes("")
         encoding = ChainMap({}, *map(dict, (own, mapping(own.get("_eopf_attrs")))))
@@ -139,7 +139,7 @@ class _Store:
         # Decoded arrays keep EOPF's record of how they were once stored.
         if re.search("f", text(self._array(key), "dtype", "data_type")) and "scale_factor" not in own:
             units = (1.0, 0.0)
-        band = BandFacts(
+        band = BandMetadata(
             name,
             nodata=number(encoding, "fill_value", "_FillValue"),
             reflectance=units,
@@ -147,7 +147,7 @@ class _Store:
             units=units,
         )
         shape = sequence(self._array(key).get("shape"))
-        return Facts(
+        return RasterMetadata(
             "product metadata",
             self.acquisition,
             (band,),

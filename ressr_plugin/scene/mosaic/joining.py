@@ -11,9 +11,9 @@ from itertools import combinations
 import numpy as np
 
 from ...errors import RessrError
-from ..reading.mosaics import connected, shared_share
-from .names import band_key
-from .rows import Row
+from ..bands.names import band_key
+from ..bands.rows import Row
+from .mosaic_view import connected, shared_share
 
 _OTHER_GROUND = 0.95  # tiles of neighbouring UTM zones can share most of their ground, but never all
 _MOSTLY = 0.5

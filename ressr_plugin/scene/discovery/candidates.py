@@ -12,13 +12,13 @@ from pathlib import Path
 
 from ...errors import RessrError
 from ..bands.names import auxiliary_kind
-from ..facts import Acquisition
 from ..layers import Layer, stem_of
-from .acquisitions import acquisition_in
-from .archives import is_archive
-from .containers import MAX_DEPTH, Container, Disk
-from .reader import ALL_BANDS, Product, Reader
-from .registry import READERS
+from ..producer_metadata import Acquisition
+from ..products.acquisitions import acquisition_in
+from ..products.archives import is_archive
+from ..products.containers import MAX_DEPTH, Container, Disk
+from ..products.reader import ALL_BANDS, Product, ProductReader
+from ..products.registry import READERS
 
 _PICTURES = (".png", ".jpg", ".jpeg")
 _SCENES_NAMED = 8
@@ -30,7 +30,7 @@ class Candidate:
     """A scene that the input holds, known by its files' names alone."""
 
     name: str
-    parts: list[tuple[Reader, Product]]
+    parts: list[tuple[ProductReader, Product]]
     container: Container | None = None
     """None where a reader gave the product whole."""
 
@@ -150,7 +150,7 @@ class _Packed(Candidate):
     """An archive in a folder, which is opened only once it is chosen."""
 
     def __init__(self, name: str, path: Path, disk: Disk) -> None:
-        super().__init__(name, [(Reader(), Product(name, acquisition=acquisition_in(name)))])
+        super().__init__(name, [(ProductReader(), Product(name, acquisition=acquisition_in(name)))])
         self._path, self._disk = path, disk
 
     def product(self) -> Product:
@@ -160,7 +160,7 @@ class _Packed(Candidate):
         return inside[0].product()
 
 
-def _described_by(reader: Reader, file: Path, disk: Disk) -> list[Candidate]:
+def _described_by(reader: ProductReader, file: Path, disk: Disk) -> list[Candidate]:
     """The product of a metadata file. The folder around it may be large, so it is searched deep only last."""
     for depth in (0, MAX_DEPTH):
         container = disk.container(file.parent, depth)
@@ -173,7 +173,7 @@ def _described_by(reader: Reader, file: Path, disk: Disk) -> list[Candidate]:
     )
 
 
-def _is_described(scene: Candidate, reader: Reader, file: Path) -> bool:
+def _is_described(scene: Candidate, reader: ProductReader, file: Path) -> bool:
     own = os.path.splitext(os.path.abspath(file))[0]
     return any(
         finder is reader

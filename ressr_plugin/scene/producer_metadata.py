@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 from ..raster.grid import GeoTransform
 
-Scaling = tuple[float, float]
+Conversion = tuple[float, float]
 """The quantity = stored value × first + second."""
 
 _ONE_PASS = timedelta(minutes=30)  # less than half an orbit
@@ -49,7 +49,7 @@ class Acquisition:
 
 
 @dataclass(frozen=True)
-class BandFacts:
+class BandMetadata:
     """Of one band of a raster. Empty and None mean that the producer does not say."""
 
     name: str = ""
@@ -58,10 +58,10 @@ class BandFacts:
     """Central, in nanometres."""
     nodata: float | None = None
     """The fill, for a file that has no tag for it."""
-    reflectance: Scaling | None = None
+    reflectance: Conversion | None = None
     reflectance_source: str = ""
     """For the log, as in `surface reflectance, by item.json`."""
-    units: Scaling | None = None
+    units: Conversion | None = None
     """Replaces the file's own scale and offset, where those are not in GDAL's sense."""
     is_mask: bool = False
     """Whether it only marks, by 0, where the raster's other bands have no data."""
@@ -72,15 +72,15 @@ class BandFacts:
 
 
 @dataclass(frozen=True)
-class Facts:
+class RasterMetadata:
     """Of one raster."""
 
     source: str = ""
     """What the band table gives as the source of its names, as in `product metadata` or `STAC item`."""
     acquisition: Acquisition = Acquisition()
-    bands: tuple[BandFacts, ...] = ()
+    bands: tuple[BandMetadata, ...] = ()
     """In the file's order; it may end early."""
-    metadata: str = ""
+    document: str = ""
     """The file that says all this, if one does."""
     is_native: bool = False
     """Whether it is known to lie on its sensor's own grid, so that its pixels need not be looked at."""
@@ -89,6 +89,6 @@ class Facts:
     transform: GeoTransform | None = None
     """Replaces the file's."""
 
-    def band(self, number: int) -> BandFacts:
+    def band(self, number: int) -> BandMetadata:
         """Numbers start at 1."""
-        return self.bands[number - 1] if number <= len(self.bands) else BandFacts()
+        return self.bands[number - 1] if number <= len(self.bands) else BandMetadata()

@@ -9,22 +9,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import RessrError
-from ..monitor import stop_if_cancelled
-from ..raster.interface import RasterInfo
-from ..raster.reading import describe, reading
-from ..tags import VERSION_TAG
-from .bands.names import scene_part
-from .bands.sensors import band_keys
-from .layers import Layer, stem_of
-from .model import Scene
-from .products.archives import is_archive
-from .products.containers import MAX_DEPTH, Container, Disk
-from .products.finding import Candidate, candidates, scenes_of
-from .products.opening import explained
-from .products.registry import READERS
-from .products.time_series import band_times
-from .reading.mosaics import shared_share
+from ...errors import RessrError
+from ...monitor import stop_if_cancelled
+from ...raster.interface import RasterInfo
+from ...raster.reading import describe, reading
+from ...tags import VERSION_TAG
+from ..bands.names import scene_part
+from ..bands.sensors import band_keys
+from ..layers import Layer, stem_of
+from ..mosaic.mosaic_view import shared_share
+from ..opening import explained
+from ..products.archives import is_archive
+from ..products.containers import MAX_DEPTH, Container, Disk
+from ..products.registry import READERS
+from ..products.time_series import band_times
+from ..scene import Scene
+from .candidates import Candidate, candidates, scenes_of
 
 _MOST_PARTS = 4  # subfolders of one product
 

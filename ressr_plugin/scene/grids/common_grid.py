@@ -15,9 +15,9 @@ from ...errors import RessrError
 from ...raster import crs
 from ...raster.grid import Grid
 from ...raster.interface import RasterError
+from ..mosaic.warping import WarpedView
 from .unrectified import image_points
 from .views import CroppedView, View
-from .warping import WarpedView
 
 _SNAP = 0.01  # fine pixels: less than this across a whole raster is rounding in its header
 _SAME_RESOLUTION = 1.1
@@ -35,7 +35,7 @@ class Member(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Alignment:
+class CommonGrid:
     """The bands in their order, cut to the area that all share."""
 
     grid: Grid
@@ -51,7 +51,7 @@ def is_one_resolution(views: Sequence[View]) -> bool:
     return max(sizes) < _SAME_RESOLUTION * min(sizes)
 
 
-def align(members: Sequence[Member]) -> Alignment:
+def align(members: Sequence[Member]) -> CommonGrid:
     """Every member's grid must have a transform."""
     views = [member.view for member in members]
     grids = [view.grid for view in views]
@@ -78,7 +78,7 @@ def align(members: Sequence[Member]) -> Alignment:
             _cut(placement.columns, kept.left, kept.right, common.left),
         )
     warnings = _warnings(members, grids, placements, warped, reference, common)
-    return Alignment(reference.cropped(common), placements, views, warnings)
+    return CommonGrid(reference.cropped(common), placements, views, warnings)
 
 
 def extent_window(grid: Grid, bounds: crs.Box, bounds_crs: str) -> Window:

@@ -7,9 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ..reading.probes import with_nan
-from .evidence import Sample
-from .sensors import SensorBand
+from ..bands.sensors import SensorBand
+from .band_pixels import Sample
+from .probes import with_nan
 
 # In nanometres: the first band is more like the second than like the third. They were chosen on Sentinel-2
 # scenes of fields, forest, town, sea, snow and cloud. A few fail on some ground, so they count as votes.

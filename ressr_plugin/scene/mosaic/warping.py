@@ -16,8 +16,8 @@ from ...core.tile import StoredBand
 from ...raster.backend import backend
 from ...raster.crs import differ
 from ...raster.grid import Grid
-from .stacks import as_stored
-from .views import PlaneReader, Wrapper
+from ..grids.blocks import as_stored
+from ..grids.views import PlaneReader, Wrapper
 
 _TILE = 256  # a spline depends a little on far pixels, so fixed tiles keep results the same for any window
 _STEP = 64  # pixels between exactly projected points; between them a straight line is off by a thousandth

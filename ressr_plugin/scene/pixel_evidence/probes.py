@@ -12,7 +12,7 @@ from ...core.tile import StoredBand
 from ...monitor import stop_if_cancelled
 from ...raster.reading import Reader, reading
 from ..layers import LayerBand, Opened, OpenLayer
-from .nodata import is_value, stated_rule, usual_fills
+from ..nodata.missing import is_value, stated_rule, usual_fills
 
 PROBE = 192
 """The side of one window of the sample."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.geometry import Placement, Window
 from ...core.tile import StoredBand
-from .views import PlaneReader, View, Wrapper
+from ..grids.views import PlaneReader, View, Wrapper
 
 Corner = tuple[int, int]
 """By the directions, down and across, that lead from it into the raster."""

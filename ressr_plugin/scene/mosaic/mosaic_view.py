@@ -13,8 +13,8 @@ from ...core.tile import StoredBand
 from ...raster import crs
 from ...raster.grid import Grid
 from ...raster.interface import RasterError
-from .grids import placement_on
-from .views import FileView, PlaneReader, View
+from ..grids.common_grid import placement_on
+from ..grids.views import FileView, PlaneReader, View
 from .warping import WarpedView
 
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from ...addresses import redact
-from ..bands.names import auxiliary_kind, band_key
-from ..bands.sensors import Sensor
-from ..layers import stem_of
-from .json_documents import Document, mapping, number, sequence, text
+from ....addresses import redact
+from ...bands.names import auxiliary_kind, band_key
+from ...bands.sensors import Sensor
+from ...layers import stem_of
+from ..json_documents import Document, mapping, number, sequence, text
 
 _RASTER_TYPE = re.compile(r"(?i)tiff|jp2")
 _RASTER_NAME = re.compile(r"(?i)\.(tiff?|jp2)$")

@@ -8,24 +8,24 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from ...addresses import redact
-from ...core.layout import MAX_BANDS
-from ...errors import RessrError
-from ...monitor import stop_if_cancelled
-from ...raster.integrity import local_file
-from ...raster.interface import RasterInfo
-from ...raster.reading import describe, describe_all, reading
-from ...tags import VERSION_TAG
-from ..bands.names import auxiliary_kind
-from ..facts import Acquisition, Facts
-from ..layers import Layer, LayerBand, Opened, OpenLayer, stem_of
-from .acquisitions import acquisition_in, acquisition_in_tags
-from .containers import Disk
-from .finding import Candidate, candidates, choose
-from .reader import Asset, Product
-from .registry import READERS
-from .time_series import band_times, chosen_time
-from .virtual import virtual_bands
+from ..addresses import redact
+from ..core.layout import MAX_BANDS
+from ..errors import RessrError
+from ..monitor import stop_if_cancelled
+from ..raster.integrity import local_file
+from ..raster.interface import RasterInfo
+from ..raster.reading import describe, describe_all, reading
+from ..tags import VERSION_TAG
+from .bands.names import auxiliary_kind
+from .discovery.candidates import Candidate, candidates, choose
+from .layers import Layer, LayerBand, Opened, OpenLayer, stem_of
+from .producer_metadata import Acquisition, RasterMetadata
+from .products.acquisitions import acquisition_in, acquisition_in_tags
+from .products.containers import Disk
+from .products.reader import Asset, Product
+from .products.registry import READERS
+from .products.time_series import band_times, chosen_time
+from .products.virtual import virtual_bands
 
 _MAX_RASTERS = 4096  # a mosaic has each band many times, and products hold masks and copies too
 _SERVICES = ("WMS", "WMTS", "WCS", "OGCAPI")
@@ -36,7 +36,7 @@ def open_layers(layers: Sequence[Layer], scene_choice: str = "") -> Opened:
     if not layers:
         raise RessrError("There is no input. Give the band files, the layers or a product.")
     _limit(len(layers), "The input")
-    opening = _Opening(Opened(layers), scene_choice)
+    opening = _Collector(Opened(layers), scene_choice)
     with reading():
         scenes = [candidates(layer, opening.disk) for layer in layers]
         rasters = iter(describe_all([layer.path for layer, own in zip(layers, scenes) if own is None]))
@@ -56,7 +56,7 @@ def not_a_raster(name: str, kind: str) -> str:
     )
 
 
-class _Opening:
+class _Collector:
     def __init__(self, opened: Opened, choice: str) -> None:
         self.opened, self.disk = opened, Disk()
         self._choice, self._chose_a_date = choice, False
@@ -71,7 +71,7 @@ class _Opening:
         if len(self.opened.given) == 1 and not self._chose_a_date:
             choose(scenes, self._choice, layer.path)
 
-    def add_raster(self, layer: Layer, info: RasterInfo, facts: Facts | None, found: bool) -> None:
+    def add_raster(self, layer: Layer, info: RasterInfo, facts: RasterMetadata | None, found: bool) -> None:
         stop_if_cancelled()
         if info.driver in _SERVICES:
             raise RessrError(not_a_raster(layer.label or layer.path, info.driver))
@@ -90,7 +90,7 @@ class _Opening:
             raise RessrError(
                 f"{layer.path} has {len(bands)} bands, and the limit is {MAX_BANDS}. Give fewer."
             )
-        self.opened.files += [band.facts.metadata for band in bands]
+        self.opened.files += [band.facts.document for band in bands]
         self.opened.layers.append(OpenLayer(layer, info, tuple(map(_in_true_units, bands)), found))
 
     def _add_product(self, product: Product) -> None:
@@ -122,7 +122,7 @@ class _Opening:
             else:
                 self.add_raster(Layer(asset.path, asset.title), info, asset.facts, found=True)
 
-    def _add_subdatasets(self, layer: Layer, info: RasterInfo, facts: Facts | None) -> None:
+    def _add_subdatasets(self, layer: Layer, info: RasterInfo, facts: RasterMetadata | None) -> None:
         if not info.subdatasets:
             raise RessrError(f"{layer.path} has no raster bands. Give a raster that has.")
         _limit(len(info.subdatasets), layer.path)
@@ -132,7 +132,7 @@ class _Opening:
         for part in describe_all([path for path, kind in kinds.items() if not kind]):
             self.add_raster(Layer(part.path), part, facts, found=True)
 
-    def _of_one_date(self, layer: Layer, info: RasterInfo, facts: Facts) -> tuple[LayerBand, ...]:
+    def _of_one_date(self, layer: Layer, info: RasterInfo, facts: RasterMetadata) -> tuple[LayerBand, ...]:
         times, bands = band_times(info), info.bands
         if times:
             is_series = len(set(times)) > 1
@@ -145,14 +145,14 @@ class _Opening:
         return tuple(LayerBand(number, info, band, facts) for number, band in enumerate(bands, 1))
 
 
-def explained(info: RasterInfo, disk: Disk, facts: Facts | None = None) -> Facts:
+def explained(info: RasterInfo, disk: Disk, facts: RasterMetadata | None = None) -> RasterMetadata:
     """What is known of a raster: `facts`, or else the first reader's word, and its own name and tags."""
     # A virtual raster may have rescaled its sources, and so may we.
     for reader in READERS if info.driver != "VRT" and VERSION_TAG not in info.tags else ():
         # The user did not ask for metadata that merely lies nearby, so its damage stops nothing.
         with suppress(RessrError):
             facts = facts or reader.explain(info, disk)
-    facts = facts or Facts()
+    facts = facts or RasterMetadata()
     return replace(facts, acquisition=facts.acquisition.filled_from(_told_by_file(info)))
 
 
@@ -195,7 +195,7 @@ def _told_by_file(info: RasterInfo) -> Acquisition:
     return replace(told, sensor="")
 
 
-def _corrected(info: RasterInfo, facts: Facts, layer_crs: str) -> RasterInfo:
+def _corrected(info: RasterInfo, facts: RasterMetadata, layer_crs: str) -> RasterInfo:
     grid = info.grid
     grid = replace(grid, crs=layer_crs or facts.crs or grid.crs, transform=facts.transform or grid.transform)
     return info if grid == info.grid else replace(info, grid=grid)

@@ -13,7 +13,7 @@ from ..raster.grid import Grid
 from ..raster.spelling import printable
 from .bands.names import words
 from .bands.table import BandTable
-from .facts import Acquisition
+from .producer_metadata import Acquisition
 from .products.acquisitions import acquisition_in, time_in
 
 # What QGIS and people call files and folders whatever is in them.

@@ -11,9 +11,9 @@ from ..raster.grid import Grid
 from .bands.rows import Row
 from .bands.screening import EARLIER_RESULT
 from .bands.table import BandTable
+from .grids.views import View
 from .layers import Layer
-from .products.opening import files_behind
-from .reading.views import View
+from .opening import files_behind
 
 
 @dataclass(frozen=True)
@@ -75,4 +75,4 @@ class Scene:
         rows = [each for band in self.bands for each in (band.row, *band.row.tiles)]
         infos = {info.path: info for row in rows for info in (row.layer.info, row.source.file)}
         names = [name for info in infos.values() for name in files_behind(info)]
-        return list(dict.fromkeys(filter(None, [*names, *(row.source.facts.metadata for row in rows)])))
+        return list(dict.fromkeys(filter(None, [*names, *(row.source.facts.document for row in rows)])))

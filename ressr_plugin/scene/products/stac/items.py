@@ -9,20 +9,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from ...addresses import is_remote, redact
-from ...errors import RessrError
-from ...raster.remote import fetch
-from ..bands.sensors import Sensor, sensor_named, sensors
-from ..facts import Acquisition, BandFacts, Facts, Scaling
-from ..layers import Absent, Layer
-from .acquisitions import acquisition_in
-from .json_documents import Document, load, mapping, number, parse, sequence, text, time_of
-from .landsat import COLLECTION_2_SURFACE
-from .metadata_text import decode
-from .reader import Asset, Product, Reader
-from .stac_assets import RasterAsset, band_keys, native_assets, raster_assets
-from .stac_links import locate, self_link
-from .zarr import product_at, store_of
+from ....addresses import is_remote, redact
+from ....errors import RessrError
+from ....raster.remote import fetch
+from ...bands.sensors import Sensor, sensor_named, sensors
+from ...layers import Absent, Layer
+from ...producer_metadata import Acquisition, BandMetadata, Conversion, RasterMetadata
+from ..acquisitions import acquisition_in
+from ..json_documents import Document, load, mapping, number, parse, sequence, text, time_of
+from ..landsat import COLLECTION_2_SURFACE
+from ..metadata_text import decode
+from ..reader import Asset, Product, ProductReader
+from ..zarr import product_at, store_of
+from .assets import RasterAsset, band_keys, native_assets, raster_assets
+from .links import locate, self_link
 
 _JSON = re.compile(r"(?i)\.(geo)?json$")
 _API = re.compile(r"/(items(/[^/]+)?|search)/?$")
@@ -38,7 +38,7 @@ _FIRST_BASELINE_WITH_OFFSET = 4
 _OLI_LEVEL_1 = (2e-5, -0.1)
 
 
-class Stac(Reader):
+class Stac(ProductReader):
     """Takes each band's native asset, with its nodata value, scale and offset."""
 
     def read(self, layer: Layer) -> list[Product]:
@@ -155,18 +155,18 @@ class _Item:
             for fields, name, is_taken in zip(asset.bands, asset.names, taken)
         )
         is_native = bool(_AS_DELIVERED.match(self._name))
-        facts = Facts("STAC item", self._acquisition, bands, self._origin, is_native)
+        facts = RasterMetadata("STAC item", self._acquisition, bands, self._origin, is_native)
         known = self._sensor.named(asset.names[0]) if self._sensor and len(bands) == 1 else None
         # A band that is left out unless asked for must not stop the run by being unreachable.
         return Asset(path, facts, asset.key, _DRIVERS, is_doubtful=bool(known and known.optional))
 
-    def _band(self, asset: RasterAsset, fields: Document, name: str) -> BandFacts:
+    def _band(self, asset: RasterAsset, fields: Document, name: str) -> BandMetadata:
         micrometres = number(fields, "eo:center_wavelength", "center_wavelength")
         # Some catalogues give nanometres, against the specification.
         wavelength = micrometres and (micrometres * 1000 if micrometres < 100 else micrometres)
         scale, offset = (number(fields, f"raster:{key}", key) for key in ("scale", "offset"))
         stated = (scale or 1.0, offset or 0.0) if scale not in (None, 1) or offset else None
-        facts = BandFacts(name, wavelength, number(fields, "nodata"))
+        facts = BandMetadata(name, wavelength, number(fields, "nodata"))
         is_thermal = self._sensor.is_thermal(name) if self._sensor and name else (wavelength or 0) > 3000
         if is_thermal or not _NO_UNIT.fullmatch(text(fields, "unit")):
             facts, stated = replace(facts, units=stated), None
@@ -182,7 +182,7 @@ class _Item:
         flags = (str(self._properties.get(key)).lower() for key in _OFFSET_FLAGS)
         return next((flag == "true" for flag in flags if flag in ("true", "false")), None)
 
-    def _usual_reflectance(self) -> Scaling | None:
+    def _usual_reflectance(self) -> Conversion | None:
         """Planetary Computer's and the USGS's items give no scale, and leave it to the product's rules."""
         own = self._acquisition
         if not _AS_DELIVERED.match(self._name):

@@ -6,24 +6,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..core.layout import MAX_FACTOR
-from ..errors import RessrError
-from .bands.evidence import sample_of
-from .bands.review import nothing_to_sharpen
-from .bands.rows import Row
-from .bands.table import BandTable
-from .holes import Holes, brightest_first, find_holes
-from .reading.collars import CollaredView
-from .reading.grids import Alignment, Member, align, is_one_resolution
-from .reading.mosaics import mosaic
-from .reading.stacks import Blocks
-from .reading.unrectified import with_transforms
-from .reading.views import FileView
+from ...core.layout import MAX_FACTOR
+from ...errors import RessrError
+from ..bands.review import nothing_to_sharpen
+from ..bands.rows import Row
+from ..bands.table import BandTable
+from ..mosaic.mosaic_view import mosaic
+from ..nodata.collars import CollaredView
+from ..nodata.fill import Holes, brightest_first, find_holes
+from ..pixel_evidence.band_pixels import sample_of
+from .blocks import Blocks
+from .common_grid import CommonGrid, Member, align, is_one_resolution
+from .unrectified import with_transforms
+from .views import FileView
 
 _NEARLY = 1.1
 
 
-def place_bands(table: BandTable, rows: Sequence[Row], nodata: float | None) -> tuple[Alignment, list[str]]:
+def place_bands(table: BandTable, rows: Sequence[Row], nodata: float | None) -> tuple[CommonGrid, list[str]]:
     """The rows' views and grids, and notes for the log. `nodata` is `SceneOptions.nodata`."""
     tiles = [each for row in rows for each in (row, *row.tiles)]
     grids = dict(zip(tiles, with_transforms([row.grid for row in tiles], [row.origin for row in tiles])))
@@ -100,7 +100,9 @@ def _native_blocks(table: BandTable, rows: Sequence[Row]) -> dict[Row, Blocks]:
     return {row: blocks for row, blocks in found.items() if blocks and blocks.size > 1}
 
 
-def _with_dark_ground(table: BandTable, rows: Sequence[Row], alignment: Alignment, holes: Holes) -> Alignment:
+def _with_dark_ground(
+    table: BandTable, rows: Sequence[Row], alignment: CommonGrid, holes: Holes
+) -> CommonGrid:
     """In a band with a collar, a zero is still a measurement where another band has data all around."""
     collared = [row for row in rows if row in holes.collared]
     if len(collared) < 2:

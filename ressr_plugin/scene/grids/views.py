@@ -15,8 +15,8 @@ from ...core.geometry import Window
 from ...core.tile import StoredBand
 from ...raster.grid import Grid
 from ...raster.interface import RasterInfo
-from .nodata import Missing
-from .stacks import Blocks
+from ..nodata.missing import Missing
+from .blocks import Blocks
 
 PlaneReader = Callable[[str, int, Window], np.ndarray]
 """Gives a window of a file's band by the path and its number, or of its mask by the negative number."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .bands.evidence import sample_of
-from .bands.inference import BandTable
-from .bands.rows import Row, by_layer
-from .reading.collars import empty_corners, filled_corners
-from .reading.nodata import Missing, is_value, stated_rule, tagged_value, usual_fills
+from ..bands.inference import BandTable
+from ..bands.rows import Row, by_layer
+from ..pixel_evidence.band_pixels import sample_of
+from .collars import empty_corners, filled_corners
+from .missing import Missing, is_value, stated_rule, tagged_value, usual_fills
 
 _SOLID_ZEROS = 0.02  # of the sample: more than a signed signal lands on by chance
 _BANDS_THAT_AGREE = 3  # in one file, whose common zeros are a collar whatever other files show

@@ -6,9 +6,9 @@ import os
 import re
 from urllib.parse import unquote, urljoin, urlsplit
 
-from ...addresses import is_remote
-from ...errors import RessrError
-from .json_documents import Document, mapping, sequence, text
+from ....addresses import is_remote
+from ....errors import RessrError
+from ..json_documents import Document, mapping, sequence, text
 
 _ADDRESS = re.compile(r"(?i)(https?|s3|gs|az)://[^\x00-\x1f\"]+")
 _NO_PATH = re.compile(r"(?i)\s*([a-z][\w+.-]+:|[/\\]+vsi|<)")  # a scheme, a driver, a virtual file or XML

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.tile import StoredBand
+from ..bands.rows import OVERSAMPLED, Row
+from ..grids.blocks import Edges, find_edges
 from ..layers import Opened
-from ..reading.probes import measured, probes_of, with_nan
-from ..reading.stacks import Edges, find_edges
-from .rows import OVERSAMPLED, Row
+from .probes import measured, probes_of, with_nan
 
 _ENOUGH = 200  # pixels or pairs of them
 _FEW_CLASSES, _MANY_CLASSES = 12, 64

@@ -1,0 +1,1 @@
+"""Which scenes a folder or an archive holds, by the names of its files."""

@@ -1,0 +1,1 @@
+"""Tiles of one pass, joined into one scene."""

@@ -1,0 +1,1 @@
+"""Which stored values are no measurement."""

@@ -1,0 +1,1 @@
+"""STAC items: their assets, and where those lead."""
