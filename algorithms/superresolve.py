@@ -104,7 +104,8 @@ class SuperResolve(SceneAlgorithm):
         context: QgsProcessingContext,
         monitor: Monitor,
     ) -> dict[str, Any]:
-        from ..ressr_plugin.pipeline.files import check_run
+        from ..ressr_plugin.pipeline.empty_bands import as_written
+        from ..ressr_plugin.pipeline.io.output_format import error_map_format, output_format
         from ..ressr_plugin.qgis_ui.before import before_path
         from ..ressr_plugin.qgis_ui.helper_process import superresolve_anywhere
         from ..ressr_plugin.qgis_ui.results import Output
@@ -119,7 +120,6 @@ class SuperResolve(SceneAlgorithm):
         try:
             _refuse_one_file(result.path, errors.path if errors else None)
             error_map = errors.written if errors else None
-            forms = check_run(scene, result.written, settings, error_map)
             superresolve_anywhere(scene, result.written, settings, monitor, error_map)
         except Exception:  # or QGIS would load an earlier file of that name as if it were the result
             pending = context.layersToLoadOnCompletion().items()
@@ -128,6 +128,8 @@ class SuperResolve(SceneAlgorithm):
             )
             raise
 
+        scene = result.scene = as_written(scene, result.written, settings.scene)
+        form = output_format(scene, settings.output)
         bands, method = composite(scene), settings.method.method
         title = redact(scene.name) + ("" if method == OPTIONS["method"].default else f", {method}")
         loaded = self._hand_over(result, "OUTPUT", paths, title, context)
@@ -137,10 +139,11 @@ class SuperResolve(SceneAlgorithm):
             loaded and self._may_add_layer and self.parameterAsBoolean(parameters, "BEFORE_LAYER", context)
         )
         if offered or path_key(before_path(scene, result.path)) in self._loaded:  # or it would go stale
-            result.add_before(forms[0])
+            result.add_before(form)
         if errors:
             # It shows the error of the band that the result shows in red, or of its first.
-            names, red = list(forms[1].raster.names), forms[0].raster.names[bands[0] - 1]
+            errors.scene = scene
+            names, red = list(error_map_format(scene, form).raster.names), form.raster.names[bands[0] - 1]
             shown = red if red in names else names[0]
             self._hand_over(errors, "ERROR_MAP", paths, f"Error of {shown}: {title}", context)
             errors.style([names.index(shown) + 1], is_error_map=True)

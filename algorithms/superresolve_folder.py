@@ -131,6 +131,7 @@ def _run(jobs: Sequence[Job], monitor: Monitor) -> list[Outcome]:
 
 def _style(job: Job, monitor: Monitor) -> None:
     """Save the result's style beside it, and refresh any layer that shows an earlier one."""
+    from ..ressr_plugin.pipeline.empty_bands import as_written
     from ..ressr_plugin.qgis_ui.results import Output
     from ..ressr_plugin.scene.building import open_scene
     from ..ressr_plugin.scene.layers import Layer
@@ -138,6 +139,7 @@ def _style(job: Job, monitor: Monitor) -> None:
 
     with suppress(RessrError):  # the product has gone since, but its result is whole
         scene = open_scene([Layer(job.product)], job.settings.scene)
+        scene = as_written(scene, job.destination, job.settings.scene)
         output = Output(job.destination, scene)
         output.style(composite(scene))
         output.place(monitor)

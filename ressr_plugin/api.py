@@ -93,8 +93,9 @@ def superresolve_arrays(
     """Bands × rows × columns on the finest grid, from bands that share their upper left corner.
 
     `bands` is a list, or a dict by name, of arrays shaped (rows, columns) or (1, rows, columns). `factors`
-    says how many times coarser each is, as a list or a dict; None takes that from the shapes. NaN and masked
-    pixels are missing, and come back as NaN. The result is float32, or float64 where a band needs that.
+    says how many times coarser each is, as a list or a dict; None takes that from the shapes and from
+    repeated pixels, which are undone. NaN and masked pixels are missing, and come back as NaN. The result is
+    float32, or float64 where a band needs that.
     Of the `settings`, the method's, `nodata` and the resources apply.
 
     With `error_map`, the result is a pair: the bands, and in the same shape and units each pixel's expected
@@ -104,11 +105,14 @@ def superresolve_arrays(
         from .adapters.arrays import scene_of_arrays
         from .pipeline.arrays import blank_errors, sharpen_arrays
 
-        arrays, layout, remarks = scene_of_arrays(bands, factors, settings)
-        errors = blank_errors(layout) if _is_on(error_map) else None
-        result, report = sharpen_arrays(arrays, layout, settings.method, settings.resources, monitor, errors)
-        monitor.tell(report.notes, [*remarks, *report.warnings])
-        return result if errors is None else (result, errors)
+        scene = scene_of_arrays(bands, factors, settings)
+        errors = blank_errors(scene.layout) if _is_on(error_map) else None
+        result, report = sharpen_arrays(
+            scene.bands, scene.layout, settings.method, settings.resources, monitor, errors
+        )
+        monitor.tell([*scene.notes, *report.notes], [*scene.warnings, *report.warnings])
+        result = scene.with_empty(result)
+        return result if errors is None else (result, scene.with_empty(errors))
 
 
 @overload

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.geometry import Placement, factor_between, fits_factor
-from ..core.layout import Layout
+from ..core.layout import MAX_FACTOR, Layout
 from ..errors import RessrError
 from ..options import Settings
 from ..raster.grid import Grid
+from ..scene.grids.blocks import OVERSAMPLED, averaged_warning, copied_note
 from .kinds import is_path, is_rasterio_dataset, is_xarray, kind_of
 from .rasterio_datasets import grid_of_dataset, require_readable
+from .repeated_arrays import NativeBand, on_native_grids
 from .xarray_bands import nodata_of
 from .xarray_grids import grid_of_array, spatial_dimensions
 
@@ -30,7 +32,15 @@ class ArrayScene(NamedTuple):
     bands: list[np.ndarray]
     """Rows × columns each, masked where a nodata value applies."""
     layout: Layout
+    empty: list[int]
+    """The places, among the bands as given, of those that hold no data and are not in `bands`."""
+    notes: list[str]
     warnings: list[str]
+
+    def with_empty(self, planes: np.ndarray) -> np.ndarray:
+        """A result with a plane of NaN in the place of each empty band."""
+        before = [place - count for count, place in enumerate(self.empty)]
+        return np.insert(planes, before, np.nan, axis=0) if before else planes
 
 
 def scene_of_arrays(bands: Any, factors: Any, settings: Settings) -> ArrayScene:
@@ -46,12 +56,33 @@ def scene_of_arrays(bands: Any, factors: Any, settings: Settings) -> ArrayScene:
     names = list(map(str, named))
     arrays = [_pixels(name, band, settings.scene.nodata) for name, band in zip(names, named.values())]
     fine = max((array.shape for array in arrays), key=math.prod)
+    stated = _factors(factors, list(named))
     placements = [
-        _placement(name, array.shape, fine, factor)
-        for name, array, factor in zip(names, arrays, _factors(factors, list(named)))
+        _placement(name, array.shape, fine, each) for name, array, each in zip(names, arrays, stated)
     ]
-    layout = Layout.of(names, placements)
-    return ArrayScene(arrays, layout, [*_ignored(settings), *_misplaced(list(named.values()), layout)])
+    warnings = [*_ignored(settings), *_misplaced(list(named.values()), names, placements)]
+    return _scene(names, on_native_grids(arrays, placements, stated), warnings)
+
+
+def _scene(names: Sequence[str], bands: Sequence[NativeBand], warnings: Sequence[str]) -> ArrayScene:
+    empty = [place for place, band in enumerate(bands) if _is_empty(band.values)]
+    if len(empty) == len(bands):
+        empty = []  # the run refuses that
+    kept = [(name, band) for place, (name, band) in enumerate(zip(names, bands)) if place not in empty]
+    blank = [f"{names[place]} comes back as NaN, since every pixel of it is nodata." for place in empty]
+    try:
+        layout = Layout.of([name for name, _ in kept], [band.placement for _, band in kept])
+    except RessrError as error:
+        causes = [f"Every pixel of {names[place]} is nodata." for place in empty]
+        raise RessrError(" ".join([*causes, str(error)])) from None
+    reduced = {name: band.blocks for name, band in kept if band.blocks}
+    warnings = [*warnings, *blank, *averaged_warning(reduced)]
+    return ArrayScene([band.values for _, band in kept], layout, empty, copied_note(reduced), warnings)
+
+
+def _is_empty(band: np.ndarray) -> bool:
+    """Goes row by row, since the first row usually settles it."""
+    return not any(np.isfinite(np.ma.compressed(row)).any() for row in band)
 
 
 def _pixels(name: str, band: Any, nodata: float | None) -> np.ndarray:
@@ -105,6 +136,9 @@ def _is_number(value: Any) -> bool:
 
 
 def _placement(name: str, shape: tuple[int, ...], fine: tuple[int, ...], factor: float | None) -> Placement:
+    """Of the array as it is stored. One of the finest shape may have been resampled from a coarser band."""
+    if shape == fine and factor is not None and OVERSAMPLED <= factor <= MAX_FACTOR:
+        return Placement.aligned(shape)
     stated = factor
     factor = factor_between(fine, shape) if stated is None else float(stated)
     if factor is None or not (1 <= factor < math.inf and fits_factor(fine, shape, factor)):
@@ -133,15 +167,15 @@ def _ignored(settings: Settings) -> list[str]:
     return [message] if names else []
 
 
-def _misplaced(bands: Sequence[Any], layout: Layout) -> list[str]:
+def _misplaced(bands: Sequence[Any], names: Sequence[str], placements: Sequence[Placement]) -> list[str]:
     """Where the bands know their places, whether they share a corner as they are taken to."""
-    grids = list(map(_known_grid, bands, layout.names))
-    fine = grids[layout.groups[0].bands[0]]
+    grids = list(map(_known_grid, bands, names))
+    fine = next(grid for grid, placement in zip(grids, placements) if placement.is_finest)
     if fine is None:
         return []
     apart = [
         name
-        for name, grid, placement in zip(layout.names, grids, layout.placements)
+        for name, grid, placement in zip(names, grids, placements)
         if grid is not None
         for corners in [np.array([[0.0, 0.0], [grid.width, grid.height]])]
         if np.abs(fine.to_pixels(grid.to_map(corners)) - corners * placement.factor).max() > _APART

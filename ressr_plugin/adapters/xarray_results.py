@@ -86,7 +86,8 @@ def _sharpen_scene(
         scene = open_scene(layers, settings.scene)
         by_path = {layer.path: variable for layer, variable in zip(layers, variables)}
         origins = {
-            band.name: (by_path[band.row.layer.layer.path], band.row.source.number) for band in scene.bands
+            band.name: (by_path[band.row.given.layer.layer.path], band.row.given.source.number)
+            for band in scene.bands
         }
         guide = origins[scene.bands[scene.layout.groups[0].bands[0]].name][0]
         paths = [staging.new_path(name) for name in ("sharpened", "errors")[: 1 + error_map]]

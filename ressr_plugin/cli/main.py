@@ -83,7 +83,7 @@ def _run(arguments: argparse.Namespace, settings: Settings, terminal: Terminal) 
 
 
 def _inspect(arguments: argparse.Namespace, settings: Settings, terminal: Terminal) -> int:
-    from ..scene.bands.table import build_table
+    from ..scene.bands.decision import build_table
     from ..scene.building import build_scene
     from ..scene.layers import Layer
     from ..scene.opening import open_layers

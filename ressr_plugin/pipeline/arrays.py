@@ -37,7 +37,7 @@ def sharpen_arrays(
     """
 
     def read(windows: Sequence[Window]) -> list[StoredBand]:
-        return [_cut(band, window) for band, window in zip(bands, windows)]
+        return [cut(band, window) for band, window in zip(bands, windows)]
 
     dtype = np.result_type(np.float32, *(band.dtype for band in bands))
     with Workers(resources.threads, monitor) as workers:
@@ -63,7 +63,7 @@ def sharpen_arrays(
     return result, fit.model.report
 
 
-def _cut(band: np.ndarray, window: Window) -> StoredBand:
+def cut(band: np.ndarray, window: Window) -> StoredBand:
     """A window of a band, in which masked pixels, NaN and infinity are not valid."""
     part = band[window.top : window.bottom, window.left : window.right]
     values = np.ma.getdata(part)

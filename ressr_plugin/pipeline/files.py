@@ -22,11 +22,11 @@ from ..raster.backend import backend_name
 from ..raster.destination import check_destination, is_same_file, replacing
 from ..raster.interface import BLOCK
 from ..raster.spelling import printable
-from ..scene.discovery.folders import is_band_of
+from ..scene.discovery.siblings import is_band_of
 from ..scene.scene import Scene
-from ..scene.summary import summary
 from ..tags import result_tags
 from .blas import blas_notes
+from .empty_bands import empty_tag, sparing_empty_bands
 from .io.output_file import OutputFile
 from .io.output_format import OutputFormat, error_map_format, output_format
 from .io.scene_reader import SceneReader
@@ -100,12 +100,27 @@ def superresolve_scene(
 
     `tags` are added to the output's own. `error_map` names a second output; None makes none.
     """
+
+    def work(scene: Scene) -> Result:
+        return _superresolve(
+            scene, destination, settings, monitor, {**(tags or {}), **empty_tag(scene)}, error_map
+        )
+
+    return sparing_empty_bands(work, scene, settings.scene, monitor)
+
+
+def _superresolve(
+    scene: Scene,
+    destination: Path,
+    settings: Settings,
+    monitor: Monitor,
+    tags: Mapping[str, str],
+    error_map: Path | None,
+) -> Result:
     forms = check_run(scene, destination, settings, error_map)
     method = settings.method
-    announce(scene, monitor)
-    monitor.tell([*forms[0].notes, *blas_notes()], ())
     parameters = ", ".join(f"{name}={value}" for name, value in parameters_of(method).items())
-    monitor.info(f"Method: {method.method}{f' ({parameters})' if parameters else ''}. I/O: {backend_name()}.")
+    chosen = f"Method: {method.method}{f' ({parameters})' if parameters else ''}. I/O: {backend_name()}."
 
     end = 1 - _COG_SHARE * settings.output.cog
     with ExitStack() as stack:
@@ -115,8 +130,8 @@ def superresolve_scene(
         with SceneReader(scene, settings.resources.threads, monitor) as reader:
             fit = _fit(scene, reader, settings, ProgressSpan(monitor, 0, _FIT_SHARE))
             report = fit.model.report
-            monitor.tell(report.notes, report.warnings)
-            forms = [_tagged(form, scene, settings, report, tags or {}) for form in forms]
+            monitor.tell([*forms[0].notes, *blas_notes(), chosen, *report.notes], report.warnings)
+            forms = [_tagged(form, scene, settings, report, tags) for form in forms]
             _write(scene, fit, reader, drafts, forms, settings, ProgressSpan(monitor, _FIT_SHARE, end))
         if settings.output.cog:
             spans = ProgressSpan(monitor, end, 1).split(len(paths))
@@ -125,11 +140,6 @@ def superresolve_scene(
         stop_if_cancelled(monitor)
     monitor.progress(1)
     return Result(destination, tuple(forms[0].raster.names), method.method, tuple(report.fitted), error_map)
-
-
-def announce(scene: Scene, monitor: Monitor) -> None:
-    """Tell what the scene is, and what was noticed on opening it."""
-    monitor.tell([summary(scene), *scene.notes], scene.warnings)
 
 
 def _fit(scene: Scene, reader: SceneReader, settings: Settings, monitor: Monitor) -> Fit:

@@ -34,6 +34,14 @@ _USUAL_BLOCK = 1024
 _SPREAD = (0.7548776662, 0.5698402910)  # steps of the R2 sequence, which covers a square evenly at any length
 
 
+class EmptyBandsError(RessrError):
+    """Some bands, but not all, hold no data in the area."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        super().__init__(f"Every pixel of {', '.join(names)} in this area is nodata.")
+        self.names = tuple(names)
+
+
 @dataclass(frozen=True)
 class Fit:
     """All that is needed to turn stored pixels into sharpened ones."""
@@ -198,7 +206,4 @@ def _refuse_empty(empty: Sequence[str], layout: Layout) -> None:
     if len(empty) == len(layout.names):
         raise RessrError("Every pixel in this area is nodata. Check the extent and the nodata value.")
     if empty:
-        raise RessrError(
-            f"Every pixel of {', '.join(empty)} in this area is nodata. Leave out what is empty, or check "
-            "the extent and the nodata value."
-        )
+        raise EmptyBandsError(empty)

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ..errors import RessrError
+from ..scene.bands.evidence import InputBand
 from ..scene.bands.mapping import RESERVED, Entry, format_mapping, parse_mapping
-from ..scene.bands.rows import Row
-from ..scene.bands.table import BandTable
+from ..scene.bands.table import BandTable, Row
 
 
 class Edits:
@@ -16,8 +16,8 @@ class Edits:
 
     def __init__(self, table: BandTable | None = None) -> None:
         self._entries: dict[tuple[str, int], Entry] = {}
-        for row, entry in table.changes if table else ():
-            self._merge(row, entry)
+        for band, entry in table.changes.items() if table else ():
+            self._entries[_identity(band)] = replace(entry, selector="")
 
     def copy(self) -> Edits:
         """For another thread to read while these are edited further."""
@@ -27,45 +27,37 @@ class Edits:
 
     def depend_on_positions(self, rows: Iterable[Row]) -> bool:
         """Whether the mapping picks any of these rows by its layer's number."""
-        return any(self._entry(row) != Entry() and not row.inferred_name for row in rows)
+        return any(self._entry(row) != Entry() and row.selector == row.given.position for row in rows)
 
     def switch(self, row: Row, use: bool) -> None:
         """Use the band, or leave it out."""
         entry = self._entry(row)
-        if use and entry.use is False and not (entry.name or entry.resolution) and not row.unwanted:
-            del self._entries[_identity(row)]
+        if use and entry.use is False and not (entry.name or entry.resolution) and row.is_used_by_default:
+            del self._entries[_identity(row.given)]
         else:
-            self._merge(row, Entry(use=use))
+            self._entries[_identity(row.given)] = entry.then(Entry(use=use))
 
     def rename(self, row: Row, name: str) -> None:
         """An empty name brings back the inferred one."""
         if RESERVED.search(name) or name.strip().lower() in ("on", "off"):
             raise RessrError(f"{name!r} cannot be a band's name. Avoid , ; = @ and the words on and off.")
         parse_mapping(f"1={name}" if name.strip() else "")
-        self._entries[_identity(row)] = replace(self._entry(row), name=name.strip())
+        self._entries[_identity(row.given)] = replace(self._entry(row), name=name.strip())
 
     def set_resolution(self, row: Row, text: str) -> None:
         """Empty text brings back the inferred one."""
         resolution = parse_mapping(f"1=@{text}")[0].resolution if text.strip() else None
-        self._entries[_identity(row)] = replace(self._entry(row), resolution=resolution)
+        self._entries[_identity(row.given)] = replace(self._entry(row), resolution=resolution)
 
     def as_mapping(self, rows: Iterable[Row]) -> str:
         """By name where it can be, since that also holds for other layers in another order."""
         return format_mapping(
-            replace(self._entry(row), selector=row.inferred_name or row.position)
-            for row in rows
-            if self._entry(row) != Entry()
+            replace(self._entry(row), selector=row.selector) for row in rows if self._entry(row) != Entry()
         )
 
     def _entry(self, row: Row) -> Entry:
-        return self._entries.get(_identity(row), Entry())
-
-    def _merge(self, row: Row, new: Entry) -> None:
-        old = self._entry(row)
-        self._entries[_identity(row)] = Entry(
-            "", new.name or old.name, new.resolution or old.resolution, new.use
-        )
+        return self._entries.get(_identity(row.given), Entry())
 
 
-def _identity(row: Row) -> tuple[str, int]:
-    return row.layer.info.path, row.source.number
+def _identity(band: InputBand) -> tuple[str, int]:
+    return band.layer.info.path, band.source.number

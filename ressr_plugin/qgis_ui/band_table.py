@@ -24,7 +24,7 @@ from qgis.PyQt.QtWidgets import (
 from ..addresses import redact
 from ..errors import RessrError
 from ..labels import QT_TR_NOOP
-from ..scene.bands.rows import Row
+from ..scene.bands.table import Row
 from ..scene.summary import COLUMNS, cells, summary
 from .band_edits import Edits
 from .inputs import Values, read_layers, read_settings
@@ -108,7 +108,7 @@ class BandTableWidget(QWidget):
 
     def settle_text(self) -> None:
         """Bring the text up to date. That takes a wait only where edits must follow their layers' numbers."""
-        if self._edits is None or not self._edits.depend_on_positions(self._found.inferred):
+        if self._edits is None or not self._edits.depend_on_positions(self._found.rows):
             return
         if self._delay.isActive():
             self._start_survey()
@@ -197,7 +197,7 @@ class BandTableWidget(QWidget):
             self._status.setText(_coloured(str(error), _PROBLEM_COLOUR))
             return
         self._edits = edits
-        self._text.setText(edits.as_mapping(self._found.inferred))
+        self._text.setText(edits.as_mapping(self._found.rows))
         self._abandon()
         self._delay.start(0)
 
@@ -235,7 +235,7 @@ class BandTableWidget(QWidget):
         grid.blockSignals(False)
         grid.setEnabled(True)
         grid.setVisible(bool(rows))
-        grid.setColumnHidden(_BAND, all(row.source.number == 1 for row in rows))
+        grid.setColumnHidden(_BAND, all(row.given.source.number == 1 for row in rows))
         widest = _MOST_LETTERS * self.fontMetrics().horizontalAdvance("n")
         for column in set(range(len(COLUMNS))) - {_LAYER}:
             needed = max(grid.sizeHintForColumn(column), grid.horizontalHeader().sectionSizeHint(column))

@@ -60,7 +60,7 @@ class Output:
     """One GeoTIFF of a run. The run writes it to `written`; `place` and `present` then follow."""
 
     def __init__(self, path: Path, scene: Scene, loaded: Collection[str] = ()) -> None:
-        self.path, self.written, self._scene = path, path_to_write(path, scene, loaded), scene
+        self.path, self.written, self.scene = path, path_to_write(path, scene, loaded), scene
         self._look: Look | None = None
         self._before: tuple[Path, str] | None = None
         # Processing tells an algorithm nothing when its run is cancelled at the last moment.
@@ -68,11 +68,11 @@ class Output:
 
     def style(self, bands: Sequence[int], is_error_map: bool = False) -> None:
         """Work out the look of these band numbers from the written pixels."""
-        self._look = Look.of(self.written, bands, self._scene.acquired, is_error_map)
+        self._look = Look.of(self.written, bands, self.scene.acquired, is_error_map)
 
     def add_before(self, form: OutputFormat) -> None:
         """Have a "before" layer go beneath it."""
-        self._before = before_path(self._scene, self.path), before_vrt(self._scene, form)
+        self._before = before_path(self.scene, self.path), before_vrt(self.scene, form)
 
     @property
     def is_temporary(self) -> bool:
@@ -135,7 +135,7 @@ class Output:
             layer.loadNamedStyle(str(style_file(self.path)))
         elif self._look:
             self._look.apply(layer)
-        layer.setMetadata(_metadata(self._scene, layer))
+        layer.setMetadata(_metadata(self.scene, layer))
         layer.triggerRepaint()
 
     def _show_before(self, path: Path, result: QgsRasterLayer, node: QgsLayerTreeLayer) -> None:

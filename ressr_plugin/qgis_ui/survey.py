@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from ..addresses import redact
 from ..errors import CancelledError, RessrError
 from ..monitor import Monitor, cancellable
 from ..options import SceneOptions
-from ..scene.bands.rows import Row
-from ..scene.bands.table import build_table
+from ..scene.bands.decision import build_table
+from ..scene.bands.table import Row
 from ..scene.building import build_scene
 from ..scene.discovery.folders import scenes_in
-from ..scene.layers import Layer
-from ..scene.opening import Opened, open_layers
+from ..scene.layers import Layer, Opened
+from ..scene.opening import open_layers
 from ..scene.scene import Scene
 from .band_edits import Edits
 
@@ -31,9 +32,8 @@ class Findings:
     scenes: list[str] = field(default_factory=list)
     """What the input holds, where that is several scenes."""
     opened: Opened | None = None
-    inferred: list[Row] = field(default_factory=list)
-    """The rows without the mapping."""
-    rows: list[Row] = field(default_factory=list)
+    rows: Sequence[Row] = ()
+    """Without the mapping, where that cannot be applied."""
     scene: Scene | None = None
     problem: str = ""
 
@@ -79,9 +79,9 @@ def _look(found: Findings) -> None:
         names = scenes_in(found.layers[0].path) if len(found.layers) == 1 else []
         found.scenes = list(names) if len(names) > 1 else []
         found.opened = open_layers(found.layers, found.options.scene)
-    found.inferred = found.rows = build_table(found.opened, SceneOptions(sensor=found.options.sensor)).rows
+    found.rows = build_table(found.opened, SceneOptions(sensor=found.options.sensor)).rows
     if found.edits is not None:  # the layers' numbers may have changed
-        found.options = replace(found.options, bands=found.edits.as_mapping(found.inferred))
+        found.options = replace(found.options, bands=found.edits.as_mapping(found.rows))
     table = build_table(found.opened, found.options)
     found.rows, found.edits = table.rows, found.edits or Edits(table)
     found.scene = build_scene(table, found.options)

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ..core.layout import MAX_BANDS, Layout
 from ..errors import RessrError
 from ..options import SceneOptions
-from .bands import review
-from .bands.rows import Row
-from .bands.table import BandTable, build_table
-from .grids.common_grid import extent_window
+from .acquisition import acquisition_of_scene
+from .bands import messages
+from .bands.decision import build_table
+from .bands.evidence import BY_POSITION, RGB
+from .bands.refusals import check_table
+from .bands.table import BandTable, Row
+from .grids.common_grid import CommonGrid, extent_window
 from .grids.native_grids import place_bands
-from .grids.views import View
 from .layers import Layer
-from .nodata.missing import representable
+from .nodata.fill import find_holes, saturation_flag
 from .opening import open_layers
-from .producer_metadata import Conversion
+from .radiometry import radiometry_of
+from .reasons import Reason
 from .scene import Band, Scene
-from .title import acquisition_of, scene_name
-
-_COLOURS = ["blue", "green", "red"]
+from .title import scene_name
 
 
 def open_scene(layers: Sequence[Layer], options: SceneOptions) -> Scene:
@@ -31,39 +32,49 @@ def open_scene(layers: Sequence[Layer], options: SceneOptions) -> Scene:
 
 def build_scene(table: BandTable, options: SceneOptions) -> Scene:
     """Raises `RessrError` where the table's bands cannot be sharpened."""
-    review.check_table(table)
+    check_table(table)
     rows = _ordered(table, options.order)
     if len(rows) > MAX_BANDS:
         raise RessrError(f"There are {len(rows)} bands, and the limit is {MAX_BANDS}. Give fewer.")
-    alignment, notes = place_bands(table, rows, options.nodata)
+    holes = find_holes(table, options.nodata)
+    common, notes = place_bands(table, rows, holes)
 
     written, colours = _written(table, options.write), _colours(rows)
     bands = tuple(
-        Band(row, view, row in written, *_reflectance(row), colours.get(row, ""))
-        for row, view in zip(rows, alignment.views)
+        Band(row, view, row in written, radiometry_of(row.given.source), colours.get(row, ""))
+        for row, view in zip(rows, common.views)
     )
-    layout = Layout.of(
-        [row.name for row in rows],
-        alignment.placements,
-        [-band.reflectance[1] / band.reflectance[0] if band.reflectance else 0.0 for band in bands],
-        [_saturated(table, band.row, band.view) for band in bands],
-        [row.measured_resolution / row.resolution for row in rows],
-    )
-    grid = alignment.grid
+    grid = common.grid
     window = extent_window(grid, options.bounds, options.bounds_crs) if options.bounds else grid.window
-    acquisition = acquisition_of(table)
+    acquisition = acquisition_of_scene([row.given.acquisition for row in table.used_tiles], table.opened.name)
     return Scene(
         scene_name(table, acquisition, grid),
         table,
         grid,
         window,
         bands,
-        layout,
-        (*review.notes(table), *notes),
-        (*review.warnings(table), *alignment.warnings),
+        _layout(bands, common),
+        (*messages.notes(table), *holes.notes, *notes),
+        (*messages.warnings(table), *common.warnings),
         acquisition.acquired,
         acquisition.product_id,
     )
+
+
+def without_empty(scene: Scene, names: Collection[str], options: SceneOptions) -> Scene:
+    """The scene once a run has found these bands to hold no data. Refuses one that was asked for by name."""
+    table = scene.table
+    empty = [row for row in table.used if row.name in names]
+    asked = {row for name in (*options.write, *options.include) for row in table.in_use(name)}
+    switched_on = {band for band, entry in table.changes.items() if entry.use}
+    if wanted := [row.name for row in empty if row in asked or row.given in switched_on]:
+        raise RessrError(
+            f"Every pixel of {', '.join(wanted)} in this area is nodata, and it was asked for by name. Do "
+            "not ask for it, or check the extent and the nodata value."
+        )
+    tiles = [tile for row in empty for tile in table.tiles[row]]
+    sources = {row.given.source for row in (*tiles, *table.left_out_as(Reason.EMPTY))}
+    return build_scene(build_table(table.opened, options, sources), options)
 
 
 def _ordered(table: BandTable, order: str) -> list[Row]:
@@ -71,40 +82,41 @@ def _ordered(table: BandTable, order: str) -> list[Row]:
     rows, sensor = table.used, table.sensor
     if order == "input" or not sensor:
         return rows
-    if order == "sensor":
-        return sorted(rows, key=lambda row: sensor.bands.index(row.known) if row.known else math.inf)
-    return sorted(rows, key=lambda row: row.known.wavelength if row.known else math.inf)
+
+    def rank(row: Row) -> float:
+        if row.known is None:
+            return math.inf
+        return sensor.bands.index(row.known) if order == "sensor" else row.known.wavelength
+
+    # A guess at a stack's order moves only the bands that it names.
+    stay = [row for row in rows if row.named_by == BY_POSITION and row.makers] if table.stacks else []
+    moved = iter(sorted((row for row in rows if row not in stay), key=rank))
+    return [row if row in stay else next(moved) for row in rows]
 
 
 def _written(table: BandTable, names: Sequence[str]) -> list[Row]:
-    rows = [] if names else table.used
     for name in names:
-        matches = [row for row in table.named(name) if not row.left_out]
-        if not matches:
+        if not table.in_use(name):
             raise RessrError(
                 f"{name} cannot be written, since it is not among the bands in use: "
                 f"{', '.join(row.name for row in table.used)}. Check its name, or include it first."
+                + messages.all_left_out(table)
             )
-        rows += matches
-    return rows
+    return [row for name in names for row in table.in_use(name)] or table.used
 
 
 def _colours(rows: Sequence[Row]) -> dict[Row, str]:
     """The input's tags, where just one band has each."""
-    tagged = {row: row.band.colour for row in rows if row.band.colour in _COLOURS}
-    return tagged if sorted(tagged.values()) == _COLOURS else {}
+    tagged = {row: row.given.info.colour for row in rows if row.given.info.colour in RGB}
+    return tagged if sorted(tagged.values()) == sorted(RGB) else {}
 
 
-def _reflectance(row: Row) -> tuple[Conversion | None, str]:
-    stated, band = row.source.stated, row.band
-    if stated.reflectance and stated.reflectance[0] > 0:
-        return stated.reflectance, stated.reflectance_source
-    if (band.scale, band.offset) != (1, 0) and band.scale > 0:
-        return (band.scale, band.offset), "by the file's own scale"
-    return None, ""
-
-
-def _saturated(table: BandTable, row: Row, view: View) -> float | None:
-    flag = table.sensor.saturated if table.sensor and row.known else None
-    is_flag = flag and representable(flag, view.dtype) and flag not in view.missing.values
-    return flag if is_flag else None
+def _layout(bands: Sequence[Band], common: CommonGrid) -> Layout:
+    factors = [band.reflectance or (1.0, 0.0) for band in bands]
+    return Layout.of(
+        [band.name for band in bands],
+        common.placements,
+        [-bias / gain for gain, bias in factors],
+        [saturation_flag(band.row, band.view.missing) for band in bands],
+        [band.row.resolution.measured / band.row.resolution.native for band in bands],
+    )

@@ -13,6 +13,7 @@ from ..raster.grid import Grid
 from ..raster.interface import BandInfo, RasterInfo
 from ..raster.spelling import printable
 from .producer_metadata import BandMetadata, RasterMetadata
+from .reasons import LeftOut
 
 Range = tuple[float, float]
 
@@ -43,7 +44,7 @@ class LayerBand:
     """The layer's own, or the source that a virtual raster takes this band from."""
     info: BandInfo
     """As a band of `file`."""
-    facts: RasterMetadata
+    metadata: RasterMetadata
     """Of `file`."""
     source: str = ""
     """In a virtual raster, the name of the file that holds just this band."""
@@ -53,18 +54,24 @@ class LayerBand:
     @property
     def stated(self) -> BandMetadata:
         """What its producer says of it."""
-        return self.facts.band(self.info.number)
+        return self.metadata.band(self.info.number)
 
 
 @dataclass(frozen=True, eq=False)
 class OpenLayer:
     """A raster of the input."""
 
+    number: int
+    """From 1, as a band mapping counts."""
     layer: Layer
     info: RasterInfo
     bands: tuple[LayerBand, ...]
     found: bool = False
     """Whether it was found inside a folder or container, and not named by the user."""
+    passed_over: LeftOut | None = None
+    """Why it was not opened until a band mapping asked for it; None for any other layer."""
+    samples: dict[object, Any] = field(default_factory=dict)
+    """Pixels that were read as evidence, kept so that each edit of the band table need not read them anew."""
 
     @property
     def title(self) -> str:
@@ -80,23 +87,36 @@ class Absent(NamedTuple):
     """Whether the producer always delivers it, or lets users pick their bands."""
 
 
+class PassedOver(NamedTuple):
+    """A file of a folder or a product that was not opened, since its name says that it is no band."""
+
+    title: str
+    reason: LeftOut
+    path: str = ""
+    """Empty where it cannot be opened on request."""
+
+    @classmethod
+    def file(cls, path: str, reason: LeftOut) -> PassedOver:
+        """One that can be opened on request."""
+        return cls(stem_of(path), reason, path)
+
+
 @dataclass
 class Opened:
     """The whole input."""
 
     given: Sequence[Layer] = ()
+    scene_choice: str = ""
     layers: list[OpenLayer] = field(default_factory=list)
     name: str = ""
     """Of the product, where one was given."""
-    skipped: list[tuple[str, str]] = field(default_factory=list)
-    """Title and reason of what is no layer."""
+    passed_over: dict[int, PassedOver] = field(default_factory=dict)
+    """By the number that a band mapping selects it by. These follow the layers' numbers."""
     absent: list[Absent] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
     """All that belong to the input, used or not."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    samples: dict[object, Any] = field(default_factory=dict)
-    """Pixels that were read as evidence, kept so that each edit of the band table need not read them anew."""
 
 
 def stem_of(path: str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from ..raster.grid import GeoTransform
+from .reasons import LeftOut
 
 Conversion = tuple[float, float]
 """The quantity = stored value × first + second."""
@@ -61,11 +62,13 @@ class BandMetadata:
     reflectance: Conversion | None = None
     reflectance_source: str = ""
     """For the log, as in `surface reflectance, by item.json`."""
+    delivered_type: str = ""
+    """The type of the values that `reflectance` is for; empty where the file is surely the producer's own."""
     units: Conversion | None = None
     """Replaces the file's own scale and offset, where those are not in GDAL's sense."""
     is_mask: bool = False
     """Whether it only marks, by 0, where the raster's other bands have no data."""
-    left_out: str = ""
+    left_out: LeftOut | None = None
     """Why it is no band of the image."""
     rank: int = 0
     """Where a producer delivers a band in several versions, the lowest is used."""

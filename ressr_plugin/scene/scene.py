@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from ..core.geometry import Window
 from ..core.layout import Layout
 from ..raster.grid import Grid
-from .bands.rows import Row
-from .bands.screening import EARLIER_RESULT
-from .bands.table import BandTable
+from .bands.table import BandTable, Row
 from .grids.views import View
 from .layers import Layer
 from .opening import files_behind
+from .radiometry import Radiometry
+from .reasons import Reason
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,7 @@ class Band:
     view: View
     written: bool
     """Whether it is in the output; all bands guide."""
-    reflectance: tuple[float, float] | None
-    """Reflectance = stored value × first + second; None where nothing gives the factors."""
-    reflectance_source: str = ""
-    """For the log: which kind of reflectance that is, and which file says so."""
+    radiometry: Radiometry
     colour: str = ""
     """`red`, `green` or `blue` where the output band is to carry that tag."""
 
@@ -35,6 +32,11 @@ class Band:
     def name(self) -> str:
         """As the output calls it."""
         return self.row.name
+
+    @property
+    def reflectance(self) -> tuple[float, float] | None:
+        """Reflectance = stored value × first + second; None where nothing gives the factors."""
+        return self.radiometry.reflectance
 
 
 @dataclass(frozen=True)
@@ -66,13 +68,14 @@ class Scene:
     @property
     def files(self) -> list[str]:
         """All that must not be overwritten: what was given or is read, but for earlier results left out."""
-        results = {row.layer.info.path for row in self.table.rows if row.left_out == EARLIER_RESULT}
+        results = {row.given.layer.info.path for row in self.table.left_out_as(Reason.EARLIER_RESULT)}
         return [file for file in dict.fromkeys(self.table.opened.files) if file and file not in results]
 
     @property
     def read_files(self) -> list[str]:
         """What the result depends on: the files behind the bands in use, and their metadata files."""
-        rows = [each for band in self.bands for each in (band.row, *band.row.tiles)]
-        infos = {info.path: info for row in rows for info in (row.layer.info, row.source.file)}
+        bands = [row.given for row in self.table.used_tiles]
+        infos = {info.path: info for band in bands for info in (band.layer.info, band.source.file)}
         names = [name for info in infos.values() for name in files_behind(info)]
-        return list(dict.fromkeys(filter(None, [*names, *(row.source.facts.document for row in rows)])))
+        documents = [band.source.metadata.document for band in bands]
+        return list(dict.fromkeys(filter(None, [*names, *documents])))

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from ..labels import QT_TR_NOOP
 from ..raster.crs import crs_name, unit_suffix
-from .bands.rows import Row
-from .bands.table import BandTable
+from .bands.table import BandTable, Row
 from .scene import Scene
 
 COLUMNS = (
@@ -23,8 +22,8 @@ def role(row: Row, scene: Scene | None) -> str:
     """What becomes of a band. `scene` is None where the table cannot run."""
     if row.left_out:
         return f"left out: {row.left_out}"
-    if row.tile_of:
-        return f"a tile, joined to layer {row.tile_of.layer_number}"
+    if row.leader is not row.given:
+        return f"a tile, joined to layer {row.leader.layer.number}"
     if scene is None:
         return ""
     index = next(index for index, band in enumerate(scene.bands) if band.row is row)
@@ -37,9 +36,9 @@ def role(row: Row, scene: Scene | None) -> str:
 def cells(row: Row, scene: Scene | None) -> tuple[str, ...]:
     """One for each of `COLUMNS`."""
     use = "no" if row.left_out else "yes"
-    layer = f"{row.layer_number}: {row.layer.title}"
-    resolution = f"{row.measured_resolution:.4g}"
-    return use, layer, str(row.source.number), row.name, resolution, role(row, scene), row.named_by
+    layer = f"{row.given.layer.number}: {row.given.layer.title}"
+    resolution = f"{row.resolution.measured:.4g}"
+    return use, layer, str(row.given.source.number), row.name, resolution, role(row, scene), row.named_by
 
 
 def sensor_title(table: BandTable) -> str:

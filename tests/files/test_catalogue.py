@@ -6,7 +6,8 @@ import shutil
 import pytest
 
 from ressr_plugin.raster import openings
-from ressr_plugin.scene.discovery.folders import is_band_of, products_in, scenes_in
+from ressr_plugin.scene.discovery.folders import products_in, scenes_in
+from ressr_plugin.scene.discovery.siblings import is_band_of
 from scripts.generated_scene import write_bands, write_raster
 from tests.files.products import LANDSAT, archived, small_landsat, small_safe
 from tests.files.scenes import SIX, holds, opened, placed, stacked
@@ -89,7 +90,7 @@ def test_only_the_chosen_scenes_files_are_opened(tmp_path, even, six, monkeypatc
 
 def test_no_pixel_is_read_where_names_and_sizes_settle_everything(tmp_path, bands, band_files, truth):
     for given in (small_safe(tmp_path, bands), small_landsat(tmp_path / "landsat", truth), band_files):
-        assert opened(given).table.opened.samples == {}
+        assert not any(layer.samples for layer in opened(given).table.opened.layers)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 
 from ressr_plugin import RessrError, SceneOptions
 from ressr_plugin.qgis_ui.band_edits import Edits
-from ressr_plugin.scene.bands.table import build_table
+from ressr_plugin.scene.bands.decision import build_table
 from ressr_plugin.scene.building import open_scene
 from ressr_plugin.scene.layers import Layer
 from ressr_plugin.scene.opening import open_layers
@@ -134,7 +134,7 @@ def test_mapping_by_name_holds_for_any_order_and_for_absent_bands(tmp_path):
 
 def test_two_bands_can_swap_names(tmp_path):
     scene = open_scene(files(tmp_path, {"B02": 10, "B8A": 20, "B11": 20}), SceneOptions("B11=B8A,B8A=B11"))
-    assert [band.row.layer.title for band in scene.bands] == ["B02", "B11", "B8A"]
+    assert [band.row.given.layer.title for band in scene.bands] == ["B02", "B11", "B8A"]
 
 
 @pytest.mark.parametrize(

@@ -60,9 +60,10 @@ def test_order_is_found_in_a_smoothly_resampled_stack(tmp_path, even, count, sor
     assert names_of(opened(smoothly(tmp_path / "a.tif", even, order, kind), sensor="sentinel2")) == order
 
 
-def test_order_is_found_in_a_reprojected_stack(tmp_path, even):
+@pytest.mark.parametrize("kind", ["near", "bilinear"])
+def test_order_is_found_in_a_reprojected_stack(tmp_path, even, kind):
     source = stacked(tmp_path / "utm.tif", even, sorted(TWELVE))
-    gdal.Warp(str(tmp_path / "a.tif"), str(source), dstSRS="EPSG:32634", xRes=10, yRes=10)
+    gdal.Warp(str(tmp_path / "a.tif"), str(source), dstSRS="EPSG:32634", xRes=10, yRes=10, resampleAlg=kind)
     assert names_of(opened(tmp_path / "a.tif", sensor="sentinel2")) == sorted(TWELVE)
 
 
@@ -73,18 +74,34 @@ def test_many_bands_tell_their_sensor_and_few_do_not(tmp_path, even):
     assert holds(scene, {f"b_{number}": even[name] for number, name in enumerate(SIX, 1)})
 
 
-def test_class_map_in_an_unnamed_stack_does_not_hide_its_order(tmp_path, even):
-    classes = np.digitize(even["B8A"], (1000, 3000)).astype("uint16") * 2 + 2
-    stack = np.stack([*(enlarged(even, name) for name in TWELVE), enlarged({**even, "B8A": classes}, "B8A")])
-    assert holds(opened(write_raster(tmp_path / "a.tif", stack, 10), sensor="sentinel2"), even, TWELVE)
+def test_stack_in_no_known_order_keeps_its_bands_their_places_and_their_holes(tmp_path, even):
+    order = ["B11", "B02", "B01", *TEN[1:-2], "B12", "B09"]
+    for name in order:
+        even[name][40:42, 30:34] = 0
+    scene = opened(stacked(tmp_path / "a.tif", even, order), sensor="sentinel2")
+    assert [band.name for band in scene.bands] == [f"a_{number}" for number in range(1, 13)]
+    assert holds(scene, {f"a_{n}": np.where(even[b], even[b], np.nan) for n, b in enumerate(order, 1)})
+    assert "a_1, a_2" in scene.warnings[0]
 
 
-def test_two_readings_leave_neutral_names_at_the_right_resolution(tmp_path, even):
-    order = [*TWELVE[:10], "B12", "B11"]
-    scene = opened(smoothly(tmp_path / "a.tif", even, order, "cubic"), sensor="sentinel2")
-    assert names_of(scene) == [*TWELVE[:10], "a_11", "a_12"]
-    assert [row.resolution for row in scene.table.rows[10:]] == [20, 20]
-    assert "a_11, a_12: the pixels do not bear out one order" in said(scene)
+def test_bands_that_the_pixels_cannot_tell_apart_keep_neutral_names_and_their_places(tmp_path, even):
+    even["B04"] = even["B02"] + 1
+    order = sorted(TEN, key=FACTORS.get)
+    scene = opened(stacked(tmp_path / "a.tif", even, order), sensor="sentinel2")
+    assert [band.name for band in scene.bands] == ["a_1", "B03", "a_3", *TEN[3:]]
+    assert "a_1, a_3: the pixels do not bear out one order" in said(scene)
+
+
+def test_usual_order_is_taken_and_told_where_the_pixels_show_nothing(tmp_path, even):
+    flat = {name: np.full_like(image, 1 + number) for number, (name, image) in enumerate(even.items())}
+    scene = opened(stacked(tmp_path / "a.tif", flat, TEN), sensor="sentinel2")
+    assert (holds(scene, flat, TEN), scene.warnings) == (True, ())
+    assert f"it is taken to hold {', '.join(TEN)}" in said(scene)
+
+
+@pytest.mark.parametrize("order", [SIX, ["B04", "B03", "B02", *SIX[3:]]])
+def test_red_is_told_from_blue_on_land(tmp_path, even, order):
+    assert names_of(opened(stacked(tmp_path / "a.tif", even, order), sensor="sentinel2")) == order
 
 
 def test_smooth_stack_in_no_known_order_is_refused_with_the_remedy(tmp_path, even):
@@ -161,7 +178,7 @@ def test_repeated_pixels_of_an_unknown_sensor(tmp_path, even, ratio):
     scene = opened(
         [write_raster(tmp_path / "pan.tif", even["B08"], 1), write_raster(tmp_path / "ms.tif", copies, 2)]
     )
-    assert scene.bands[1].row.resolution == pytest.approx(2 * ratio, rel=0.02)
+    assert scene.bands[1].row.resolution.native == pytest.approx(2 * ratio, rel=0.02)
     assert ratio != 3 or np.array_equal(native(scene)["ms"], even["B8A"][:34, :41])
 
 
@@ -200,11 +217,9 @@ def test_virtual_raster_keeps_what_its_maker_chose(tmp_path, even):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_any_shuffled_renamed_clipped_or_stacked_scene_is_named_rightly_or_neutrally(tmp_path, even, seed):
+def test_any_sorted_renamed_clipped_or_stacked_scene_is_named_rightly_or_neutrally(tmp_path, even, seed):
     random = np.random.default_rng(seed)
     order = SORTINGS[random.choice(list(SORTINGS))](SETS[random.choice([6, 10, 11, 12])])
-    if random.random() < 0.5:
-        order = list(random.permutation(order))
     top, left = 6 * random.integers(0, 6, 2)
     styles = [
         lambda n, b: b,

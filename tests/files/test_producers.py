@@ -369,7 +369,11 @@ def test_landsat_7s_gap_masks_are_no_bands(tmp_path, even):
         write_raster(tmp_path / f"{name}_{band}.TIF", image, pixel)
         write_raster(tmp_path / f"{name}_GM_{band}.TIF", np.ones_like(image), pixel)
     for given in (tmp_path, sorted(tmp_path.glob("*"))):
-        assert [band.row.layer.title[-5:] for band in opened(given).bands] == ["T1_B3", "T1_B8", "T1_B4"]
+        assert [band.row.given.layer.title[-5:] for band in opened(given).bands] == [
+            "T1_B3",
+            "T1_B8",
+            "T1_B4",
+        ]
 
 
 @pytest.mark.parametrize(
@@ -394,5 +398,5 @@ def test_each_sentinel_2_band_takes_its_own_offset(tmp_path, bands):
         scene = opened(given, include=("B10",))
         assert {band.name: round(-1e4 * band.reflectance[1]) - 1000 for band in scene.bands} == numbers
     assert scene.layout.saturated == (65535,) * 13
-    assert "MTD_MSIL1C.xml" in scene.bands[0].reflectance_source
+    assert "MTD_MSIL1C.xml" in scene.bands[0].radiometry.source
     assert "nodata" in said(scene)

@@ -44,7 +44,7 @@ def test_no_overlap(refused, band_files, bands):
 
 
 def test_band_given_twice(refused, band_files, tmp_path):
-    refused([*band_files, band_files[4]], r"B05 is given twice.*13\.1=off")
+    refused([*band_files, band_files[4]], r"B05 is given twice.*13=off")
     refused(
         [*band_files, shutil.copy(band_files[4], tmp_path / "other_b5.tif")], "B05 is given twice.*other_b5"
     )
@@ -72,7 +72,6 @@ def test_all_nodata(refused, tmp_path, bands):
         write_bands(tmp_path / "a", {name: 0 * image for name, image in bands.items()}),
         "Every pixel in this area is nodata",
     )
-    refused(write_bands(tmp_path / "b", {**bands, "B06": 0 * bands["B06"]}), "Every pixel of B06")
 
 
 def test_extent_that_is_all_nodata(refused, tmp_path, bands):

@@ -36,9 +36,9 @@ def test_select_all_leaves_out_results_and_unrelated_layers(tmp_path, even, six)
     }
     scene = opened([*others, *six])
     assert holds(scene, even, SIX)
-    assert len(scene.warnings) == len(others)
-    for (path, reason), warning in zip(others.items(), scene.warnings):
-        assert warning.startswith(f"Left out {path.stem}: {reason}")
+    for number, (path, reason) in enumerate(others.items(), 1):
+        (warning,) = (each for each in scene.warnings if path.stem in each.partition(":")[0])
+        assert (f": {reason}" in warning, f"{number}=on" in warning) == (True, True)
     assert str(tmp_path / "earlier.tif") not in scene.files
     assert "rainfall" in native(opened([*others, *six], bands="2=on"))
 
@@ -155,7 +155,8 @@ def test_colour_image_keeps_its_tags_and_shows_in_true_colour(tmp_path, even):
 @pytest.mark.parametrize(("name", "step"), [("zones", 300), ("landcover", 40)])
 def test_ordered_classes_are_told_by_their_fewness_or_their_name(tmp_path, even, six, name, step):
     scene = opened([*six, write_raster(tmp_path / f"{name}.tif", (even["B11"] // step).astype("uint8"), 20)])
-    assert f"{name}: it is a map of classes" in scene.warnings[0]
+    assert holds(scene, even, SIX)
+    assert scene.warnings[0].startswith(f"Left out {name}: ")
 
 
 def test_files_whose_names_were_swapped_are_questioned(even, six):

@@ -148,7 +148,7 @@ def write_loose_files(folder, bands):
         for gain, date in enumerate(("20200601", "20210601"), 1):
             write_raster(folder / f"dates/T33UUB_{date}_{name}.tif", image * gain, 10 * FACTORS[name])
     for name, like in {"B2": "B05", "B4": "B06", "B5": "B8A", "B8": "B03"}.items():
-        write_raster(folder / f"plain/{name}.tif", bands[like], 15 * FACTORS[like])
+        write_raster(folder / f"plain/{name}.tif", bands[like], 15 * FACTORS[like], nodata=0)
     write_raster(folder / "pair/pan.tif", bands["B03"], 1)
     write_raster(folder / "pair/ms.tif", np.stack([bands[name] for name in ("B05", "B06", "B11", "B12")]), 2)
 

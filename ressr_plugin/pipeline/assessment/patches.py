@@ -10,7 +10,7 @@ import numpy as np
 from ...core.geometry import Window
 from ...core.layout import Layout
 from ...errors import RessrError
-from ..sampling import BandReader
+from ..sampling import BandReader, EmptyBandsError
 
 PATCHES = 4
 MOST_CELLS = 100
@@ -54,6 +54,8 @@ def find_patches(
             found.append(cell)
         if len(found) == PATCHES or decoded() > _MOST_DECODED:
             break
+    if not found and visited == math.prod(counts):
+        _refuse_empty(layout, window, read, lacking)
     if not found:
         names = ", ".join(layout.names[band] for band in sorted(lacking))
         where = "this area" if visited == math.prod(counts) else f"the {visited} places that were tried"
@@ -62,6 +64,18 @@ def find_patches(
             "leave out what is empty, or check the nodata value."
         )
     return found
+
+
+def _refuse_empty(layout: Layout, window: Window, read: BandReader, suspects: set[int]) -> None:
+    """Raises `EmptyBandsError` if some of the bands `suspects` have no data at all, and other bands have."""
+    blank = set(range(len(layout.names)))
+    for cell in _cells(window, *cell_counts(layout, window)):
+        stored = read([g.covering(cell) if b in blank else _NOTHING for b, g in enumerate(layout.placements)])
+        blank = {band for band in blank if not stored[band].valid_values(stored[band].window).size}
+        if blank.isdisjoint(suspects):
+            return
+    if len(blank) < len(layout.names):
+        raise EmptyBandsError([layout.names[band] for band in sorted(blank)])
 
 
 def _cells(window: Window, rows: int, columns: int) -> Iterator[Window]:

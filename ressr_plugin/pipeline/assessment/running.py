@@ -17,7 +17,7 @@ from ...options import METHODS, Settings
 from ...scene.scene import Scene
 from ...scene.summary import composite, summary
 from ..arrays import sharpen_arrays
-from ..files import announce
+from ..empty_bands import sparing_empty_bands
 from ..io.scene_reader import SceneReader
 from ..sampling import Fit, as_measured, fit_scene
 from .patches import MOST_CELLS, cell_counts, find_patches
@@ -31,7 +31,10 @@ _MOST_MARGIN = 180  # fine pixels read around a patch, for the blur
 
 def assess_scene(scene: Scene, settings: Settings, monitor: Monitor) -> Assessment:
     """Score every method one scale coarser, and preview the chosen one at the real scale."""
-    announce(scene, monitor)
+    return sparing_empty_bands(lambda own: _assess(own, settings, monitor), scene, settings.scene, monitor)
+
+
+def _assess(scene: Scene, settings: Settings, monitor: Monitor) -> Assessment:
     with SceneReader(scene, settings.resources.threads, monitor) as reader:
         workers = reader.workers
         layout, read_on_worker = as_measured(scene.layout, reader.sample)
@@ -119,7 +122,7 @@ def _assessment(
         group = layout.groups[index]
         for row, band in enumerate(group.bands if own else ()):
             source = scene.bands[band].row
-            if score := score_band(own, row, source.name, source.layer.title, group.placement.factor):
+            if score := score_band(own, row, source.name, source.given.layer.title, group.placement.factor):
                 scores[band] = score
         if own:
             angles += [{method: mean_angle(own, method) for method in METHODS}] * len(group.bands)

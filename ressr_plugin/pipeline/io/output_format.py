@@ -34,16 +34,16 @@ def output_format(scene: Scene, options: OutputOptions) -> OutputFormat:
     """The result's format. Raises `RessrError` where reflectance is asked for and not known."""
     indexes = [index for index, band in enumerate(scene.bands) if band.written]
     bands = [scene.bands[index] for index in indexes]
-    dtype = np.result_type(*(band.row.band.dtype for band in bands))
+    dtype = np.result_type(*(band.row.given.info.dtype for band in bands))
     notes = []
     if options.reflectance or options.data_type == "float32" or dtype == np.float16:
         dtype = np.dtype(np.float32)
     elif dtype == np.int8:  # GeoTIFF readers disagree about signed bytes
         dtype = np.dtype(np.int16)
-    elif any(band.row.band.dtype != dtype for band in bands):
+    elif any(band.row.given.info.dtype != dtype for band in bands):
         notes.append(f"The bands differ in type, so the output is {dtype}, which holds them all.")
 
-    units = [(band.row.band.scale, band.row.band.offset) for band in bands]
+    units = [band.radiometry.units for band in bands]
     outputs = [OutputBand(index) for index in indexes]
     if options.reflectance:
         units = [(1.0, 0.0)] * len(bands)
@@ -123,7 +123,7 @@ def _reflectance(band: Band) -> tuple[float, float]:
 def _reflectance_notes(bands: Sequence[Band]) -> list[str]:
     applied: dict[str, list[str]] = {}
     for band in bands:
-        source = f" ({band.reflectance_source})" if band.reflectance_source else ""
+        source = f" ({band.radiometry.source})" if band.radiometry.source else ""
         applied.setdefault(_formula(band) + source, []).append(band.name)
     return [f"{', '.join(names)}: written as {formula}." for formula, names in applied.items()]
 

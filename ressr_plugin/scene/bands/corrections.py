@@ -1,133 +1,75 @@
-"""Apply the user's band mapping to the band table."""
+"""Put the user's word above what was inferred."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from ...errors import RessrError
-from ..layers import stem_of
-from ..mosaic.joining import is_same_ground
-from .inference import BandTable
+from ..mosaic.overlap import is_same_ground
+from ..reasons import LeftOut, Reason
+from .evidence import BY_USER, Clue, InputBand
+from .identification import Identification, Name
 from .mapping import Entry
-from .names import band_key
-from .orders import Stack, usual_order
-from .rows import BY_ORDER, BY_USER, Row
-
-Change = tuple[Row, Entry]
+from .screening import if_optional
+from .sensor_choice import choose_sensor
+from .sensors import Sensor
 
 
-def select(table: BandTable, entries: Sequence[Entry]) -> list[Change]:
-    """The rows that the entries mean. They go by the inferred names, so that two bands can swap theirs."""
-    _honour_renamings_of_usual_order(table, entries)
-    bare = [entry for entry in entries if not entry.selector]
-    changes = _select_bare(table, bare) if bare else []
-    for entry in entries:
-        if entry.selector:
-            changes += [(row, entry) for row in _selected(table, entry)]
-    return changes
+def renamed(inferred: Identification, new_names: Mapping[InputBand, str], is_chosen: bool) -> Identification:
+    """With the band mapping's names, which may also tell the sensor unless that `is_chosen`."""
+    if not new_names:
+        return inferred
+    sensor, names = inferred.sensor, dict(inferred.names)
+    told = None if is_chosen else _sensor_of(inferred, new_names)
+    if told and told is not sensor:
+        sensor = told
+        names = {
+            band: _on(told, name.text, name.source)._replace(text=name.text) for band, name in names.items()
+        }
+    guessed = [band for band in names if names[band].is_guessed and band not in new_names]
+    for band, text in new_names.items():
+        names[band] = _on(sensor, text, BY_USER)
+        # A name that the user gives to one band is taken from any other that had it only by a guess.
+        for other in guessed:
+            if names[other].text == names[band].text and is_same_ground(other.grid, band.grid):
+                names[other] = Name.own(other, names[other].resolution)
+    makers = {band: (sensor,) for band in names if sensor and names[band].known}
+    return replace(inferred, sensor=sensor, names=names, makers={**inferred.makers, **makers})
 
 
-def apply(table: BandTable, changes: Sequence[Change]) -> None:
-    """A name that the user gives to one band is taken from any other that only had it by a guess."""
-    for row, entry in changes:
-        row.left_out = "switched off" if entry.use is False else ""
-        row.declared_resolution, row.doubt = entry.resolution or row.declared_resolution, ""
-        if entry.name:
-            row.known = table.sensor.named(entry.name) if table.sensor else None
-            row.name, row.named_by = row.known.name if row.known else entry.name, BY_USER
-            if not entry.selector and row.known and row.known.optional:  # listing every band asks for none
-                row.left_out = f"a {row.known.optional} band, used only when asked for"
-    for stated in (row for row in table.used if row.named_by == BY_USER):
-        for row in table.used:
-            if row.is_guessed and row.name == stated.name and is_same_ground(row, stated):
-                row.adopt(None, "")
+def switched(found: Identification, changes: Mapping[InputBand, Entry]) -> Identification:
+    """With the band mapping's switches. Any other entry for a band switches it on."""
+    left_out = {band: reason for band, reason in found.left_out.items() if band not in changes}
+    for band, entry in changes.items():
+        is_only_listed = entry.name and not entry.selector  # a list of every band does not ask for cirrus
+        if entry.use is False:
+            left_out[band] = LeftOut(Reason.SWITCHED_OFF)
+        elif is_only_listed and (optional := if_optional(found.names[band].known)):
+            left_out[band] = optional
+    return replace(found, left_out=left_out)
 
 
-def include(table: BandTable, name: str) -> None:
-    """Switch on a band, or all of a kind such as `thermal`."""
-    kind = [row for row in table.rows if row.known and row.known.optional == name.lower()]
-    rows = kind or table.named(name)
-    if not rows:
-        raise RessrError(f"{name} cannot be included, since the input has no such band. Check its name.")
-    for row in rows:
-        row.left_out = row.doubt = ""
+def with_included(found: Identification, wanted: Sequence[str]) -> Identification:
+    """With bands switched on by their names, or by a kind such as `thermal`."""
+    left_out = dict(found.left_out)
+    for word in wanted:
+        of_kind = {
+            name.text for name in found.names.values() if name.known and name.known.optional == word.lower()
+        }
+        bands = [band for name in of_kind or [word] for band in found.named(name)]
+        if not bands:
+            raise RessrError(f"{word} cannot be included, since the input has no such band. Check its name.")
+        for band in bands:
+            left_out.pop(band, None)
+    return replace(found, left_out=left_out)
 
 
-def _honour_renamings_of_usual_order(table: BandTable, entries: Sequence[Entry]) -> None:
-    """Version 0.1 took every stack to be in the usual order, and saved mappings rename bands from there."""
-    renamed = {table.key(e.selector): e.name for e in entries if e.name and e.selector and not e.position}
-    for rows, reading in table.stacks if renamed and table.sensor else ():
-        sensor = table.sensor
-        usual = usual_order(sensor, rows) if sensor else None
-        if (
-            not (sensor and usual)
-            or usual == reading.bands
-            or renamed.keys().isdisjoint(band_key(b.name) for b in usual)
-        ):
-            continue
-        then, now = (
-            [band and sensor.named(renamed.get(band_key(band.name), band.name)) for band in order]
-            for order in (usual, reading.bands)
-        )
-        stack = Stack(table.opened, rows, sensor)
-        before, after = list(filter(None, then)), list(filter(None, now))
-        if all(then) and (stack.prefers(before, after) if all(now) else stack.allows(before)):
-            for row, band in zip(rows, usual):
-                row.adopt(band, BY_ORDER)
-                row.left_out = f"a {band.optional} band, used only when asked for" if band.optional else ""
+def _sensor_of(inferred: Identification, new_names: Mapping[InputBand, str]) -> Sensor | None:
+    stated = [replace(band, clues=(Clue(text, BY_USER),)) for band, text in new_names.items()]
+    return choose_sensor([*stated, *(band for band in inferred.used if band not in new_names)])[0]
 
 
-def _select_bare(table: BandTable, entries: Sequence[Entry]) -> list[Change]:
-    rows = [row for row in table.rows if not row.left_out.endswith("used as a mask")]
-    guessed = [row for own, _ in table.stacks for row in own]
-    sure = {table.key(row.name) for row in rows if row not in guessed}
-    for_guessed = [entry for entry in entries if table.key(entry.name) not in sure]
-    if guessed and len(entries) == len(rows) and len(for_guessed) == len(guessed):
-        by_name = [
-            (row, entry) for entry in entries if entry not in for_guessed for row in table.named(entry.name)
-        ]
-        return [*zip(sorted(guessed, key=rows.index), for_guessed), *by_name]
-    if all(entry.name and table.named(entry.name) for entry in entries):
-        names = {table.key(row.name) for row in table.used}
-        if len(entries) < len(names) and all(entry.resolution is None for entry in entries):
-            raise RessrError(
-                "The band mapping only lists some of the bands, which changes nothing. To write only those, "
-                "use Bands to write (--write); to leave a band out, write NAME=off."
-            )
-        return [(row, entry) for entry in entries for row in table.named(entry.name)]
-    for listed in (rows, [row for row in table.rows if row.band.colour != "alpha"]):
-        if len(entries) == len(listed):
-            return list(zip(listed, entries))
-    raise RessrError(
-        f"The band mapping lists {len(entries)} bands in order, starting with {str(entries[0])!r}, and "
-        f"the input has {len(rows)}. List one for each band, or say which is meant, as in 2=B03."
-    )
-
-
-def _selected(table: BandTable, entry: Entry) -> list[Row]:
-    if entry.position:
-        layer, band = entry.position
-        rows = [row for row in table.rows if row.layer_number == layer and band in (None, row.source.number)]
-    else:
-        title, own = band_key(stem_of(entry.selector)), band_key(entry.selector)
-        rows = (
-            table.named(entry.selector)
-            or [row for row in table.rows if band_key(row.layer.title) == title]
-            or [row for row in table.rows if band_key(row.own.text) == own]
-        )
-    rows = [row for row in rows if not row.left_out.endswith("used as a mask")] or rows
-    if not rows and entry.use is False and not entry.position:  # a model may be fed fewer bands
-        table.excused.add(table.key(entry.selector))
-        table.warnings.append(f"The band mapping switches off {entry.selector}, which is not in the input.")
-    elif not rows:
-        raise RessrError(
-            f"The band mapping's entry {str(entry)!r} matches no band. The input has: "
-            f"{', '.join(f'{row.position} {row.name}' for row in table.rows)}."
-        )
-    elif entry.name and any(is_same_ground(*pair) for pair in combinations(rows, 2)):
-        raise RessrError(
-            f"The band mapping's entry {str(entry)!r} would give {len(rows)} bands one name. Say which is "
-            f"meant, as in {rows[0].position}={entry.name}."
-        )
-    return rows
+def _on(sensor: Sensor | None, text: str, source: str) -> Name:
+    known = sensor.named(text) if sensor else None
+    return Name.of(known, source) if known else Name(text, source)

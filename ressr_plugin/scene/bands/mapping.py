@@ -33,6 +33,10 @@ class Entry:
         match = re.fullmatch(r"([0-9]{1,9})(?:\s*[.:]\s*([0-9]{1,9}))?", self.selector)
         return (int(match[1]), int(match[2]) if match[2] else None) if match else None
 
+    def then(self, later: Entry) -> Entry:
+        """What both say of one band. The later one's switch holds, and any name or resolution it has."""
+        return Entry(later.selector, later.name or self.name, later.resolution or self.resolution, later.use)
+
     def __str__(self) -> str:
         change = self.name + ("" if self.resolution is None else f"@{self.resolution:.10g}")
         parts = [change, "off"] if self.use is False else [change or "on"]

@@ -3,30 +3,33 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 _NUMBERED = re.compile(r"[bim]\d+([abnlh]|vcid\d)?")
-_AUXILIARY = {
-    "a quality or mask layer": (
-        "qa bqa qc qf1 qf2 qa10 qa20 qa60 radsat pixelqa scl fmask mask datamask cloudmask cld snw cldprb "
-        "snwprb clm clp udm udm2 qai"
-    ),
-    "a derived layer, not a band": "aot wvp ndvi saa sza vaa vza sensorzenith sensorazimuth solarzenith "
-    "solarazimuth sunzenith sunazimuth viewzenith viewazimuth detectorfootprint",
-    "a preview picture": "tci pvi preview thumbnail thumb quicklook browse visual truecolor falsecolor",
-}
-_KINDS = {word: kind for kind, listed in _AUXILIARY.items() for word in listed.split()}
-_OF_A_BAND = ("msk", "gm", "viewzenith", "viewazimuth", "detectorfootprint")  # the band's name follows these
-_CUT_BY_A_MASK = re.compile(
-    r"(?i)\(mask\)|(clip(ped)?|extract(ed)?|crop(ped)?)[\W_]*((by|to|with)[\W_]*)?mask"
-)
 _COPY_MARK = re.compile(r"(?i)( ?\(\d{1,2}\)|( -)? copy( \(?\d{1,2}\)?)?)$")
+_WORD = re.compile(r"[^\W_]+")
+_LONGEST_PHRASE = 3
+
+
+class Phrase(NamedTuple):
+    """A run of a name's words."""
+
+    start: int
+    stop: int
+    """The numbers of its first word and of the word after its last, from 0."""
+    key: str
+
+
+def is_numbered(key: str) -> bool:
+    """Whether it is a band's number, such as B04, and not a word such as `red`."""
+    return bool(_NUMBERED.fullmatch(key))
 
 
 def words(text: str) -> list[str]:
     """Its runs of letters and digits, in lower case."""
-    return re.findall(r"[^\W_]+", text.lower())
+    return _WORD.findall(text.lower())
 
 
 @lru_cache(maxsize=4096)
@@ -37,33 +40,40 @@ def band_key(name: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _phrases(text: str) -> list[tuple[int, int, str]]:
-    """First word, number of words and key of every run of up to three words."""
+def phrases(text: str) -> tuple[Phrase, ...]:
+    """Every run of up to three words. The likeliest to name a band come first: numbers, then the last."""
     parts = words(text)
-    phrases = []
+    found = []
     for start in range(len(parts)):
-        for stop in range(start + 1, min(start + 3, len(parts)) + 1):
-            if stop - start > 1 and parts[stop - 2][-1].isdigit() and parts[stop - 1][0].isdigit():
+        found.append(Phrase(start, start + 1, band_key(parts[start])))
+        for last in range(start + 1, min(start + _LONGEST_PHRASE, len(parts))):
+            if parts[last - 1][-1].isdigit() and parts[last][0].isdigit():
                 break  # B1_1 is not B11
-            phrases.append((start, stop - start, band_key("".join(parts[start:stop]))))
-    return phrases
+            found.append(Phrase(start, last + 1, band_key("".join(parts[start : last + 1]))))
+    return tuple(sorted(found, key=lambda each: (not is_numbered(each.key), -each.stop, each.start)))
 
 
-@lru_cache(maxsize=4096)
-def candidate_keys(text: str) -> tuple[str, ...]:
-    """What may name the band, likeliest first: numbers before colours, then the last and longest."""
-    ranked = sorted(_phrases(text), key=lambda p: (bool(_NUMBERED.fullmatch(p[2])), p[0] + p[1], p[1]))
-    return tuple(key for _, _, key in reversed(ranked))
+def keys_in(text: str) -> list[str]:
+    """The keys of its `phrases`, in their order."""
+    return [phrase.key for phrase in phrases(text)]
 
 
-def auxiliary_kind(text: str) -> str:
-    """What a mask, quality layer or preview is, in words; empty for anything else."""
-    phrases = _phrases(_CUT_BY_A_MASK.sub(" ", text))
-    last_band = max((start for start, _, key in phrases if _NUMBERED.fullmatch(key)), default=-1)
-    for start, count, key in phrases:
-        if key in _OF_A_BAND and (start + count == last_band or (key == "msk" and not start)):
-            return _KINDS.get(key, _KINDS["mask"])
-    return next((_KINDS[key] for start, _, key in phrases if key in _KINDS and start > last_band), "")
+def common_keys(texts: Iterable[str]) -> frozenset[str]:
+    """The keys of the phrases that all the texts have."""
+    each = [frozenset(keys_in(text)) for text in texts]
+    return frozenset.intersection(*each) if each else frozenset()
+
+
+def own_phrases(text: str, shared: frozenset[str]) -> tuple[Phrase, ...]:
+    """Less the `shared` ones. A name with no word of its own, as `red` beside `red_edge`, keeps them all."""
+    if shared.issuperset(map(band_key, words(text))):
+        return phrases(text)
+    return tuple(phrase for phrase in phrases(text) if phrase.key not in shared)
+
+
+def band_phrase(text: str, keys: Container[str], shared: frozenset[str] = frozenset()) -> Phrase | None:
+    """The likeliest of its `own_phrases` that is one of `keys`; None if there is none."""
+    return next((phrase for phrase in own_phrases(text, shared) if phrase.key in keys), None)
 
 
 def without_copy_mark(stem: str) -> str:
@@ -71,12 +81,8 @@ def without_copy_mark(stem: str) -> str:
     return _COPY_MARK.sub("", stem)
 
 
-def scene_part(stem: str, keys: Container[str]) -> str | None:
-    """What precedes the band's name in a file name; None if no key of `keys` is in it."""
-    key = next((key for key in candidate_keys(stem) if key in keys), None)
-    if key is None:
-        return None
-    start, count = [(start, count) for start, count, each in _phrases(stem) if each == key][-1]
-    spans = [match.span() for match in re.finditer(r"[^\W_]+", stem)]
-    after = re.sub(r"(?i)^\W?_?\d+m\b", "", stem[spans[start + count - 1][1] :])
-    return (stem[: spans[start][0]].rstrip("_-. ") + after).strip("_-. ")
+def scene_part(stem: str, band: Phrase) -> str:
+    """A file's name without the band's name in it, and without a pixel size that follows that."""
+    spans = [match.span() for match in _WORD.finditer(stem)]
+    before, after = stem[: spans[band.start][0]], stem[spans[band.stop - 1][1] :]
+    return (before.rstrip("_-. ") + re.sub(r"(?i)^\W?_?\d+m\b", "", after)).strip("_-. ")

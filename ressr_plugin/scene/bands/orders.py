@@ -1,129 +1,75 @@
-"""Name the bands of a stack that has no names, as far as its pixels bear an order out."""
+"""Name the bands of a stack that has no names: by the usual order, unless the pixels plainly show another."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
 
-from ...raster.crs import metres_per_pixel
-from ..layers import Opened
-from ..pixel_evidence.band_pixels import Coarseness, sample_of
+from ..pixel_evidence.coarseness import Claim, Coarseness
 from ..pixel_evidence.likeness import Likeness
-from .rows import BY_ORDER, BY_PIXELS, Row
+from .evidence import BY_COLOUR, BY_ORDER, BY_PIXELS, RGB, InputBand
+from .identification import Name
+from .names import band_key
+from .recognition import claimed_resolutions
 from .sensors import Sensor, SensorBand
 
 Order = tuple[SensorBand, ...]
 
-_CLEAR_LEAD = 0.3  # in `Likeness.fit`, or in twice `Coarseness.misfit`
-_LEAST_TO_COMPARE = 4  # bands
+_LEAST_TO_SORT = 4  # bands
+# In `_unlikeness`. Over open water a wrong order can lead by 0.7, and over land the right one by 2 or more.
+_PLAINLY_ALIKE, _SLIGHTLY_ALIKE = 1.0, 0.4
 
 
-class Reading(NamedTuple):
-    """Of one stack."""
-
-    bands: tuple[SensorBand | None, ...]
-    """None for a band that stays without a name."""
-    source: str
-    is_confirmed: bool = False
-    """Whether the bands' resolutions were seen to differ just as the sensor's do."""
-    resolutions: tuple[float | None, ...] = ()
-    """In metres, where those are known even of the bands without a name."""
-
-
-class Stack:
-    """The unnamed bands of one layer, set against one sensor."""
-
-    def __init__(self, opened: Opened, rows: Sequence[Row], sensor: Sensor) -> None:
-        self._rows, self._sensor = rows, sensor
-        samples = [sample_of(opened, row) for row in rows]
-        self._is_one_grid = len({row.grid for row in rows}) == 1
-        self._coarseness = Coarseness.of(samples)
-        if not self._is_one_grid:  # a virtual raster's sources
-            sizes = (row.pixel_size * (each.repetition or 1) for row, each in zip(rows, samples))
-            self._coarseness = Coarseness(tuple(map(math.log, sizes)), True)
-        tabled = [band.resolution or 1 for band in sensor.bands]
-        cell = max(tabled) / max(min(tabled), self._floor)
-        if self._coarseness.is_exact and all(each.edges.period for each in samples):
-            cell = max(each.edges.period for each in samples)
-        self._likeness = Likeness(samples, max(round(cell), 1))
-
-    def read(self, orders: Sequence[Order]) -> Reading:
-        """The one of `orders` that the pixels single out, or what those that they leave have in common."""
-        usual = usual_order(self._sensor, self._rows)
-        if not (self._coarseness.is_telling or self._likeness.is_telling):
-            return Reading(usual or (None,) * len(self._rows), BY_ORDER)
-        left = [order for order in orders if self.allows(order)]
-        if not left:
-            return Reading((None,) * len(self._rows), BY_PIXELS)
-        best = left[0]
-        for order in left:
-            best = order if self._lead(order, best) > 0 else best
-        rivals = [order for order in left if self._lead(best, order) < _CLEAR_LEAD]
-        if usual in rivals and not self._coarseness.is_telling:
-            best, rivals = usual, [usual]
-        doubts = self._likeness.doubts(best)
-        unsure = {index for index, band in enumerate(best) if any(each[index] != band for each in rivals)}
-        # One pair may be the ground's doing. More mean that someone chose an order of their own.
-        unsure |= set(doubts[0] if len(doubts) == 1 else range(len(best)) if doubts else ())
-        resolutions = {tuple(band.resolution for band in order) for order in rivals}
-        if len(resolutions) > 1 and not self._coarseness.is_exact:
-            return Reading((None,) * len(self._rows), BY_PIXELS)
-        is_confirmed = self._coarseness.confirms(self._resolutions(best))
-        return Reading(
-            tuple(None if index in unsure else band for index, band in enumerate(best)),
-            BY_PIXELS if is_confirmed or best != usual else BY_ORDER,
-            is_confirmed,
-            resolutions.pop() if len(resolutions) == 1 and (is_confirmed or len(doubts) < 2) else (),
-        )
-
-    def allows(self, order: Sequence[SensorBand]) -> bool:
-        """Whether neither the bands' resolutions nor their likeness contradict it."""
-        return self._misfit(order) < math.inf and not self._likeness.contradicts(order)
-
-    def prefers(self, first: Sequence[SensorBand], second: Sequence[SensorBand]) -> bool:
-        """Whether the pixels allow the first order, and like the second no better."""
-        return self.allows(first) and (not self.allows(second) or self._lead(first, second) >= 0)
-
-    @property
-    def _floor(self) -> float:
-        """No band shows a resolution that is finer than its pixels."""
-        row = self._rows[0]
-        return row.pixel_size if self._is_one_grid and metres_per_pixel(row.grid) else 0
-
-    def _resolutions(self, order: Sequence[SensorBand]) -> list[float]:
-        return [max(band.resolution or 1, self._floor) for band in order]
-
-    def _misfit(self, order: Sequence[SensorBand]) -> float:
-        return self._coarseness.misfit(self._resolutions(order))
-
-    def _lead(self, first: Sequence[SensorBand], second: Sequence[SensorBand]) -> float:
-        lead = 2 * (self._misfit(second) - self._misfit(first))
-        if {band.name for band in first} == {band.name for band in second}:
-            return lead + self._likeness.fit(first) - self._likeness.fit(second)
-        return lead + self._likeness.objections(second) - self._likeness.objections(first)
+def known_orders(sensor: Sensor, stack: Sequence[InputBand]) -> list[Order]:
+    """The usual order for this many bands, and then the ways in which programs sort the sensor's bands."""
+    usual = [order for order in sensor.orders if len(order) == len(stack)]
+    usual = usual[-1:] if "swir" in stack[0].layer.title.lower() else usual[:1]
+    if sensor.fixed_order or len(stack) < _LEAST_TO_SORT:
+        return [sensor.all_named(order) for order in usual]
+    subsets = [sensor.all_named(names) for names in sensor.subsets if len(names) == len(stack)]
+    # Six bands at 20 m are more likely the six that are recorded at 20 m than any others.
+    subsets.sort(key=lambda order: claimed_resolutions(stack[0], order) != _resolutions(order))
+    orders = [order for each in (*map(sensor.all_named, usual), *subsets) for order in _sortings(each)]
+    return list(dict.fromkeys(orders))
 
 
-def usual_order(sensor: Sensor, rows: Sequence[Row]) -> Order | None:
-    """The sensor's order for a file of this many bands; None if it has none."""
-    orders = [order for order in sensor.orders if len(order) == len(rows)]
-    if not orders:
-        return None
-    return _bands(sensor, orders[-1] if "swir" in rows[0].layer.title.lower() else orders[0])
+def read_stack(
+    stack: Sequence[InputBand], sensor: Sensor, orders: Sequence[Order], renames: Mapping[str, str]
+) -> tuple[list[Name], bool]:
+    """A name for each band, and whether the resolutions were seen to differ just as the sensor's do.
+
+    The first of `orders` is the usual one. `renames` are the band mapping's new names, by `band_key`.
+    """
+    usual, colours = orders[0], [band.info.colour for band in stack]
+    if sensor.fixed_order and colours[:3] == RGB and stack[0].info.dtype != "uint8":
+        return list(map(_name, stack, map(sensor.named, colours), repeat(BY_COLOUR))), False
+    if sensor.fixed_order or len(stack) == 1:
+        return _agreed(stack, [usual], BY_ORDER), False
+
+    coarseness = _coarseness(stack)
+    left = _most_alike(stack, sensor, _fitting_resolutions(stack, orders, coarseness), usual)
+    # Version 0.1 took every stack to be in the usual order, and saved mappings rename bands from there.
+    outcome = sensor.all_named(renames.get(band_key(band.name), band.name) for band in usual)
+    is_reordered = outcome != usual and len(set(outcome)) == len(usual)
+    if is_reordered and outcome in (left or _fitting_resolutions(stack, [outcome], coarseness)):
+        return _agreed(stack, [usual], BY_ORDER), True
+    if not left:
+        return list(map(Name.own, stack)), False
+    is_confirmed = coarseness.confirms(_claim(stack, left[0]))
+    return _agreed(stack, left, BY_PIXELS if is_confirmed or left != [usual] else BY_ORDER), is_confirmed
 
 
-def likely_orders(sensor: Sensor, rows: Sequence[Row]) -> list[Order]:
-    """The usual order first, and then the same and other sets of bands as people and programs sort them."""
-    usual = usual_order(sensor, rows)
-    if sensor.fixed_order or len(rows) < _LEAST_TO_COMPARE:
-        return [usual] if usual else []
-    sets = [usual, *(_bands(sensor, names) for names in sensor.subsets if len(names) == len(rows))]
-    orders = {tuple(band.name for band in order): order for each in sets if each for order in _sortings(each)}
-    return list(orders.values())
+def _agreed(stack: Sequence[InputBand], orders: Sequence[Order], source: str) -> list[Name]:
+    """The names that the orders agree on. All of them have the same resolutions."""
+    names = []
+    for band, (known, *others) in zip(stack, zip(*orders)):
+        names.append(Name.of(known, source) if set(others) <= {known} else Name.own(band, known.resolution))
+    return names
 
 
-def _bands(sensor: Sensor, names: Sequence[str]) -> Order:
-    return tuple(filter(None, map(sensor.named, names)))
+def _name(band: InputBand, known: SensorBand | None, source: str) -> Name:
+    return Name.of(known, source) if known else Name.own(band)
 
 
 def _sortings(bands: Order) -> Iterator[Order]:
@@ -135,3 +81,60 @@ def _sortings(bands: Order) -> Iterator[Order]:
         yield finest_first
         if [band.name for band in finest_first[:3]] == ["B02", "B03", "B04"]:
             yield finest_first[2::-1] + finest_first[3:]  # GDAL's sublayers start with red, green and blue
+
+
+def _resolutions(order: Order) -> list[float | None]:
+    return [band.resolution for band in order]
+
+
+def _coarseness(stack: Sequence[InputBand]) -> Coarseness:
+    if len({band.grid for band in stack}) > 1:  # a virtual raster's sources keep their own grids
+        return Coarseness.from_sizes([band.pixel_size * (band.pixels.repetition or 1) for band in stack])
+    return Coarseness.of([band.pixels for band in stack])
+
+
+def _claim(stack: Sequence[InputBand], order: Order) -> Claim:
+    return claimed_resolutions(min(stack, key=lambda band: band.pixel_size), order)
+
+
+def _fitting_resolutions(
+    stack: Sequence[InputBand], orders: Sequence[Order], seen: Coarseness
+) -> list[Order]:
+    """The orders with the usual order's resolutions, or with those that the pixels plainly show instead."""
+    claims = [_claim(stack, order) for order in orders]
+    best = seen.choose(claims)
+    natives = _resolutions(orders[claims.index(best)]) if best else None
+    return [order for order in orders if _resolutions(order) == natives]
+
+
+def _most_alike(
+    stack: Sequence[InputBand], sensor: Sensor, orders: Sequence[Order], usual: Order
+) -> list[Order]:
+    """Of orders with the same resolutions, those in which the bands that should look alike do."""
+    if len(orders) < 2:
+        return list(orders)
+    claim = _claim(stack, orders[0])
+    likeness = Likeness([band.pixels for band in stack], round(max(claim) / min(claim)))
+    costs = {order: _unlikeness(sensor, order, likeness) for order in orders}
+    least = min(costs.values())
+    # The first is the commonest, so it stays unless another is plainly better.
+    first = [orders[0]] if costs[orders[0]] < least + _PLAINLY_ALIKE else []
+    if first == [usual]:
+        return first
+    return [*first, *(order for order in orders[1:] if costs[order] < least + _SLIGHTLY_ALIKE)]
+
+
+def _unlikeness(sensor: Sensor, order: Order, likeness: Likeness) -> float:
+    place = {band.name: index for index, band in enumerate(order)}
+    pairs = [pair for pair in sensor.alike if place.keys() >= set(pair)]
+    cost = sum(likeness.distance(place[first], place[second]) for first, second in pairs)
+    # Blue and red correlate too well to be told apart by that. On land, red varies more.
+    wanted = sensor.all_named(("blue", "green", "red", "nir", "nir08"))
+    colours = [order.index(band) for band in wanted if band in order]
+    if len(colours) < 4:
+        return cost
+    blue, green, red, infrared, *_ = colours
+    is_land = likeness.means[infrared] > likeness.means[green]
+    if is_land and likeness.spreads[[blue, red]].all():
+        cost += 2 * math.log(likeness.spreads[blue] / likeness.spreads[red])
+    return cost

@@ -10,13 +10,13 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 from ...errors import RessrError
-from .names import band_key, candidate_keys, words
+from .names import band_key, keys_in, words
 
 GENERIC = "generic"
 _SAME_WAVELENGTH = 0.025  # satellites of one series, and their documents, differ by about this share
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SensorBand:
     """One row of a sensor's table."""
 
@@ -28,8 +28,8 @@ class SensorBand:
     aliases: Sequence[str] = ()
     optional: str = ""
     """Why it is left out unless asked for."""
-    measured: float | None = None
-    """In metres, where the producer delivers it on finer pixels than it was measured at."""
+    measured: float = 0
+    """In metres, where the producer delivers it on finer pixels than it was measured at; otherwise 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,8 @@ class Sensor:
     """The stored value that flags a saturated detector."""
     subsets: Sequence[Sequence[str]] = ()
     """Further sets of bands that people stack. Only the pixels can tell that a file holds one of them."""
+    alike: Sequence[Sequence[str]] = ()
+    """Pairs of bands that look alike on most ground, which tell apart the orders of such sets."""
     finest_elsewhere: str = ""
     """Where to get the finest bands, which its Level-2 product lacks."""
     dialects: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
@@ -64,21 +66,39 @@ class Sensor:
     def _by_key(self) -> dict[str, SensorBand]:
         return {band_key(name): band for band in self.bands for name in (band.name, *band.aliases)}
 
+    @property
+    def is_generic(self) -> bool:
+        """Whether it stands for any instrument with a pan band."""
+        return self.key == GENERIC
+
+    @cached_property
+    def finest(self) -> float:
+        """Its finest resolution, in metres; 0 where the table has none."""
+        return min(band.resolution or 0 for band in self.bands)
+
+    def all_named(self, names: Iterable[str]) -> tuple[SensorBand, ...]:
+        """The bands of these names, as far as it has them."""
+        return tuple(filter(None, map(self.named, names)))
+
     def named(self, name: str) -> SensorBand | None:
         """The band that has exactly this name or alias, however it is spelt."""
         return self._by_key.get(_bare_key(name))
 
-    def mentioned(self, text: str, dialect: Mapping[str, str] | None = None) -> SensorBand | None:
-        """The band that a description or file name refers to. `dialect` is as `dialect_of` gives it."""
-        keys = (band_key(dialect[key]) if dialect and key in dialect else key for key in candidate_keys(text))
-        return next((self._by_key[key] for key in keys if key in self._by_key), None)
+    def mentioned(self, text: str) -> SensorBand | None:
+        """The band that a description or file name refers to."""
+        return self.among(keys_in(text))
+
+    def among(self, keys: Iterable[str], dialect: Mapping[str, str] | None = None) -> SensorBand | None:
+        """The band of the first key that is one's. `dialect` is as `dialect_of` gives it."""
+        meanings = dialect or {}
+        return next(filter(None, (self._by_key.get(meanings.get(key, key)) for key in keys)), None)
 
     def dialect_of(self, texts: Iterable[str]) -> dict[str, str]:
-        """The unusual meanings that hold among the texts that name one scene's bands."""
-        keys = {key for text in texts for key in candidate_keys(text)} if self.dialects else set()
-        return {
-            word: name for mark in keys & self.dialects.keys() for word, name in self.dialects[mark].items()
-        }
+        """The unusual meanings that hold among the texts that name one scene's bands, by key."""
+        meanings: dict[str, str] = {}
+        for mark in self.dialects.keys() & {key for text in texts for key in keys_in(text)}:
+            meanings |= {word: band_key(name) for word, name in self.dialects[mark].items()}
+        return meanings
 
     def at(self, wavelength: float, tolerance: float = _SAME_WAVELENGTH) -> SensorBand | None:
         """The band that is centred on these nanometres, to within a share of them."""
@@ -116,6 +136,12 @@ def band_keys() -> frozenset[str]:
     return frozenset(
         band_key(name) for sensor in sensors() for band in sensor.bands for name in (band.name, *band.aliases)
     )
+
+
+def sensor_key(sensor: Sensor | None, name: str) -> str:
+    """The same for every spelling and alias of a band. `sensor` is None where it is unknown."""
+    known = sensor.named(name) if sensor else None
+    return band_key(known.name if known else name)
 
 
 def sensor_named(key: str) -> Sensor:

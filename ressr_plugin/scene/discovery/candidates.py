@@ -11,14 +11,14 @@ from itertools import combinations
 from pathlib import Path
 
 from ...errors import RessrError
-from ..bands.names import auxiliary_kind
 from ..layers import Layer, stem_of
 from ..producer_metadata import Acquisition
-from ..products.acquisitions import acquisition_in
+from ..products.acquisition_names import acquisition_in
 from ..products.archives import is_archive
 from ..products.containers import MAX_DEPTH, Container, Disk
-from ..products.reader import ALL_BANDS, Product, ProductReader
+from ..products.reader import ALL_BANDS, PAN, Product, ProductReader
 from ..products.registry import READERS
+from ..reasons import LeftOut, Reason
 
 _PICTURES = (".png", ".jpg", ".jpeg")
 _SCENES_NAMED = 8
@@ -40,6 +40,11 @@ class Candidate:
         return frozenset().union(*(product.bands for _, product in self.parts))
 
     @property
+    def paths(self) -> list[str]:
+        """Of its rasters, as far as names alone tell them."""
+        return [asset.path for _, product in self.parts for asset in product.assets]
+
+    @property
     def acquisition(self) -> Acquisition:
         """As far as names tell it."""
         return self.parts[0][1].acquisition
@@ -54,12 +59,13 @@ class Candidate:
             return first.load() if first.load else first
         whole = replace(first, name=posixpath.basename(self.name))
         for part in others:
-            for listed in ("assets", "metadata", "skipped", "absent", "notes", "warnings"):
+            for listed in ("assets", "documents", "passed_over", "absent", "notes", "warnings"):
                 getattr(whole, listed).extend(getattr(part, listed))
         # Band mappings count layers, so their order must not depend on which reader found them.
         whole.assets = sorted({asset.path: asset for asset in whole.assets}.values(), key=lambda a: a.path)
-        pictures = [member for member in self.container.members if member.lower().endswith(_PICTURES)]
-        whole.skipped += [(self.container.locate(each), auxiliary_kind("preview")) for each in pictures]
+        for member in self.container.members:
+            if member.lower().endswith(_PICTURES):
+                whole.pass_over(self.container.locate(member), LeftOut(Reason.PREVIEW))
         return whole
 
 
@@ -104,34 +110,44 @@ def listed(names: Sequence[str]) -> str:
 
 def scenes_of(container: Container) -> list[Candidate]:
     """Each reader takes its files in turn, and products that complete one another become one scene."""
-    found: list[Candidate] = []
+    whole, named, strays = [], [], []
     members: Sequence[str] = container.members
     for reader in READERS:
         products = reader.find(container, members)
-        found += [Candidate(product.name, [(reader, product)], container) for product in products]
         members = _not_taken(container, members, products) if products else members
-    whole = [scene for scene in found if scene.parts[0][1].folder is not None]
-    named = [scene for scene in found if scene.bands and scene not in whole]
-    strays = [part for scene in found if not scene.bands and scene not in whole for part in scene.parts]
+        for product in products:
+            scene = Candidate(product.name, [(reader, product)], container)
+            if product.folder is not None:
+                whole.append(scene)
+            elif product.bands:
+                named.append(scene)
+            else:
+                strays.append((reader, product))
     named = _joined(container, named)
     if whole:  # a stray band beside a product is its owner's result
-        return whole + [scene for scene in named if _count(scene) > 1 or ALL_BANDS in scene.bands]
+        return whole + [scene for scene in named if len(scene.paths) > 1 or ALL_BANDS in scene.bands]
     if not named:
-        has_rasters = any(product.assets for _, product in strays)
-        return [Candidate(stem_of(container.path.name), strays, container)] if has_rasters else []
-    for _, stray in strays:
-        if len(stray.assets) > _MOST_STRAYS and _count(named[0]) > 1:
-            stray.skipped += [(asset.path, "not named as a band") for asset in stray.assets]
-            stray.assets = []
+        return [Candidate(stem_of(container.path.name), strays, container)] if strays else []
     if len(named) == 1:
-        named[0].parts += strays
+        _add_strays(named[0], strays)
     return named
+
+
+def _add_strays(scene: Candidate, strays: Sequence[tuple[ProductReader, Product]]) -> None:
+    """Rasters without a band's name are opened to see what they are, unless they are very many."""
+    for _, stray in strays:
+        if len(stray.assets) > _MOST_STRAYS and len(scene.paths) > 1:
+            for asset in stray.assets:
+                stray.pass_over(asset.path, LeftOut(Reason.UNNAMED))
+            stray.assets = []
+    scene.parts += strays
 
 
 def _in_container(container: Container, disk: Disk) -> list[Candidate]:
     scenes = scenes_of(container)
     packed = list(filter(is_archive, container.members))
-    if scenes:
+    has_only_masks = len(scenes) == 1 and not scenes[0].paths and scenes[0].parts[0][1].folder is None
+    if scenes and not (has_only_masks and packed):
         return scenes
     if packed and container.prefix:
         raise RessrError(
@@ -177,54 +193,67 @@ def _is_described(scene: Candidate, reader: ProductReader, file: Path) -> bool:
     own = os.path.splitext(os.path.abspath(file))[0]
     return any(
         finder is reader
-        and (product.folder == "" or any(os.path.splitext(each)[0] == own for each in product.metadata))
+        and (product.folder == "" or any(os.path.splitext(each)[0] == own for each in product.documents))
         for finder, product in scene.parts
     )
 
 
 def _not_taken(container: Container, members: Sequence[str], products: Sequence[Product]) -> list[str]:
     paths = [asset.path for product in products for asset in product.assets]
-    paths += [path for product in products for path, _ in product.skipped]
+    paths += [file.path for product in products for file in product.passed_over]
     taken = set(map(container.member_at, paths))
     folders = tuple(posixpath.join(each.folder, "") for each in products if each.folder is not None)
     return [member for member in members if member not in taken and not member.startswith(folders)]
 
 
-def _count(scene: Candidate) -> int:
-    return sum(len(product.assets) for _, product in scene.parts)
-
-
 def _joined(container: Container, scenes: list[Candidate]) -> list[Candidate]:
     """There are several scenes only where one band comes under several names or in several folders."""
-    top = [scene for scene in scenes if "/" not in container.member_at(scene.parts[0][1].assets[0].path)]
-    if sum(map(_count, top)) > 1:  # subfolders then hold what was made from these, or their pan band
-        held = frozenset().union(*(scene.bands for scene in top))
-        scenes = [scene for scene in scenes if scene in top or _completes(scene, top[0], held)]
-    by_acquisition: dict[tuple[str, str, str], list[Candidate]] = {}
-    for scene in sorted(scenes, key=_count, reverse=True):
-        own = scene.acquisition
-        alike = by_acquisition.setdefault((own.platform, own.date or scene.name, own.tile), [])
-        if partner := next((each for each in alike if each.bands.isdisjoint(scene.bands)), None):
-            partner.parts += scene.parts
-        else:
-            alike.append(scene)
-    kept = {scene for alike in by_acquisition.values() for scene in alike}
-    scenes = [scene for scene in scenes if scene in kept]
-
-    larger = [scene for scene in scenes if _count(scene) > 2]
-    if len(larger) == 1:
-        for scene in [each for each in scenes if _count(each) == 1 and each.bands <= larger[0].bands]:
-            scenes.remove(scene)
-            reason = "a further version of one of the scene's bands"
-            larger[0].parts[0][1].skipped.append((scene.parts[0][1].assets[0].path, reason))
-    if len(scenes) > 1 and max(Counter(band for scene in scenes for band in scene.bands).values()) == 1:
-        return [Candidate(stem_of(container.path.name), [p for s in scenes for p in s.parts], container)]
+    scenes = _without_further_versions(_by_acquisition(_without_derived_folders(container, scenes)))
+    counts = Counter(band for scene in scenes for band in scene.bands)
+    if len(scenes) > 1 and max(counts.values()) == 1:
+        parts = [part for scene in scenes for part in scene.parts]
+        return [Candidate(stem_of(container.path.name), parts, container)]
     return scenes
 
 
-def _completes(scene: Candidate, other: Candidate, held: frozenset[str]) -> bool:
-    date = scene.acquisition.date
-    return bool(date) and date == other.acquisition.date and held.isdisjoint(scene.bands)
+def _without_derived_folders(container: Container, scenes: list[Candidate]) -> list[Candidate]:
+    """Where bands lie at the top, subfolders hold what was made from them, or else their pan band."""
+    top = [scene for scene in scenes if "/" not in container.member_at(scene.paths[0])]
+    if sum(len(scene.paths) for scene in top) < 2:
+        return scenes
+    held = frozenset().union(*(scene.bands for scene in top))
+
+    def completes(scene: Candidate) -> bool:
+        is_of_their_day = "" != scene.acquisition.date == top[0].acquisition.date
+        return held.isdisjoint(scene.bands) and (is_of_their_day or scene.bands == {PAN})
+
+    return [scene for scene in scenes if scene in top or completes(scene)]
+
+
+def _by_acquisition(scenes: list[Candidate]) -> list[Candidate]:
+    """Join the products of one satellite, day and tile that have no band in common."""
+    groups: dict[tuple[str, str, str], list[Candidate]] = {}
+    joined = set()
+    for scene in sorted(scenes, key=lambda scene: -len(scene.paths)):
+        own = scene.acquisition
+        alike = groups.setdefault((own.platform, own.date or scene.name, own.tile), [])
+        if partner := next((each for each in alike if each.bands.isdisjoint(scene.bands)), None):
+            partner.parts += scene.parts
+            joined.add(scene)
+        else:
+            alike.append(scene)
+    return [scene for scene in scenes if scene not in joined]
+
+
+def _without_further_versions(scenes: list[Candidate]) -> list[Candidate]:
+    """A lone file such as `B04_stretched.tif` beside one larger scene is no scene of its own."""
+    larger = [scene for scene in scenes if len(scene.paths) > 2]
+    if len(larger) != 1:
+        return scenes
+    versions = [scene for scene in scenes if len(scene.paths) == 1 and scene.bands <= larger[0].bands]
+    for version in versions:
+        larger[0].parts[0][1].pass_over(version.paths[0], LeftOut(Reason.FURTHER_VERSION))
+    return [scene for scene in scenes if scene not in versions]
 
 
 def _are_tiles_of_one_pass(acquisitions: Sequence[Acquisition]) -> bool:

@@ -1,4 +1,4 @@
-"""Questions about files that need no scene to be opened: what a folder holds, and whose band a file is."""
+"""List the scenes of an input, and the products of a folder, without opening them."""
 
 from __future__ import annotations
 
@@ -14,16 +14,11 @@ from ...monitor import stop_if_cancelled
 from ...raster.interface import RasterInfo
 from ...raster.reading import describe, reading
 from ...tags import VERSION_TAG
-from ..bands.names import scene_part
-from ..bands.sensors import band_keys
-from ..layers import Layer, stem_of
-from ..mosaic.mosaic_view import shared_share
-from ..opening import explained
+from ..layers import Layer
 from ..products.archives import is_archive
 from ..products.containers import MAX_DEPTH, Container, Disk
 from ..products.registry import READERS
 from ..products.time_series import band_times
-from ..scene import Scene
 from .candidates import Candidate, candidates, scenes_of
 
 _MOST_PARTS = 4  # subfolders of one product
@@ -43,9 +38,7 @@ def scenes_in(path: str) -> list[str]:
         scenes = candidates(Layer(path), Disk())
         if scenes and len(scenes) > 1:
             return [scene.name for scene in scenes]
-        assets = (
-            [asset.path for _, product in scenes[0].parts for asset in product.assets] if scenes else [path]
-        )
+        assets = scenes[0].paths if scenes else [path]
         for file in [each for each in assets if re.search(r'(?i)\.nc4?($|")', each)][:1]:
             info = describe(file)
             parts = map(describe, info.subdatasets) if not info.bands else [info]
@@ -61,35 +54,6 @@ def products_in(folder: str) -> list[FoundProduct]:
         raise RessrError(f"{folder} is no folder. Give the folder that holds the products.")
     with reading():
         return sorted(_products_in(Path(os.path.abspath(folder)), MAX_DEPTH))
-
-
-def is_band_of(path: str | os.PathLike[str], scene: Scene) -> bool:
-    """Whether an existing file is a band of the scene, though it was not given, as after `-o B*.tif`."""
-    try:
-        with reading():
-            info = describe(os.fspath(path)) if os.path.isfile(path) else None
-    except RessrError:
-        return False
-    if not info or not info.bands or VERSION_TAG in info.tags:
-        return False
-    facts = explained(info, Disk())
-    is_named = any(
-        scene_part(text, band_keys()) is not None for text in (info.bands[0].description, facts.band(1).name)
-    )
-    for row in scene.table.rows:
-        other = row.source.file
-        if not shared_share(other.grid, info.grid):
-            continue
-        if facts.acquisition.product_id and facts.acquisition.product_id == row.acquisition.product_id:
-            return True
-        is_beside = os.path.realpath(os.path.dirname(other.path)) == os.path.realpath(
-            os.path.dirname(info.path)
-        )
-        part, theirs = (scene_part(stem_of(each.path), band_keys()) for each in (info, other))
-        is_numbered_alike = len({re.sub(r"\d+", "", stem_of(each.path)) for each in (info, other)}) == 1
-        if (part and part == theirs) or (is_beside and (part is not None or is_named or is_numbered_alike)):
-            return True
-    return False
 
 
 def _products_in(folder: Path, depth: int) -> list[FoundProduct]:
@@ -148,7 +112,7 @@ def _is_one_scene(folder: Path, parts: list[FoundProduct]) -> bool:
         return False
     with suppress(RessrError):
         scenes = scenes_of(Container.open(folder))
-        paths = [asset.path for scene in scenes for _, product in scene.parts for asset in product.assets]
+        paths = [path for scene in scenes for path in scene.paths]
         is_covered = all(any(path.startswith(part.path) for path in paths) for part in parts)
         is_spread = len({os.path.dirname(path) for path in paths}) > 1
         return len(scenes) == 1 and bool(scenes[0].bands) and is_covered and is_spread
@@ -156,7 +120,7 @@ def _is_one_scene(folder: Path, parts: list[FoundProduct]) -> bool:
 
 
 def _as_inputs(scene: Candidate, folder: Path, is_alone: bool) -> list[FoundProduct]:
-    paths = [asset.path for _, product in scene.parts for asset in product.assets]
+    paths = scene.paths
     if not scene.bands:
         infos = [info for info in map(_unless_ours, paths) if info]
         if all(len(info.bands) != 1 for info in infos) and len({len(info.bands) for info in infos}) < 2:
@@ -166,7 +130,7 @@ def _as_inputs(scene: Candidate, folder: Path, is_alone: bool) -> list[FoundProd
         return []
     if is_alone:
         return [FoundProduct(str(folder))]
-    standing_for_it = paths if len(paths) == 1 else scene.parts[0][1].metadata
+    standing_for_it = paths if len(paths) == 1 else scene.parts[0][1].documents
     return [FoundProduct(standing_for_it[0]) if standing_for_it else FoundProduct(str(folder), scene.name)]
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ import numpy as np
 from ...core.geometry import Window
 from ...core.tile import StoredBand
 
+OVERSAMPLED = 1.45
+"""From here a ratio of pixel sizes rounds to 2; below it, nominal sizes merely differ from real ones."""
 _ENOUGH_LINES = 6
 
 
@@ -57,6 +60,24 @@ class Blocks:
         return sum((rows[:, column :: self.size] for column in range(1, self.size)), rows[:, :: self.size])
 
 
+def block_sizes(ratio: float) -> list[int]:
+    """For native pixels that are `ratio` stored ones wide. Nominal sizes are rounded, so several may fit."""
+    return [max(size, 2) for size in (round(ratio), math.ceil(ratio), math.floor(ratio))]
+
+
+def copied_note(reduced: Mapping[str, Blocks]) -> list[str]:
+    """For the log, if any of these bands, which go by their names, was stored as copies."""
+    names = ", ".join(name for name, blocks in reduced.items() if blocks.copied)
+    return [f"{names}: stored as repeated pixels, and taken back to the native grid."] if names else []
+
+
+def averaged_warning(reduced: Mapping[str, Blocks]) -> list[str]:
+    """For the log, if any of these bands, which go by their names, was interpolated."""
+    names = ", ".join(name for name, blocks in reduced.items() if not blocks.copied)
+    advice = "The original bands would give a sharper result."
+    return [f"{names}: already resampled to finer pixels, and averaged back down. {advice}"] if names else []
+
+
 def as_stored(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """Rounded and clamped to the type."""
     if dtype.kind != "f":
@@ -80,6 +101,11 @@ class Edges(NamedTuple):
         period = int(np.gcd.reduce(np.concatenate([np.diff(each) for each in self.lines])))
         # A few boundaries may lie on a lattice by chance; measured pixels change on nearly all of it.
         return period if period == 1 or self.share * period > 0.5 else 0
+
+    def lie_on(self, blocks: Blocks) -> bool:
+        """Whether the band may be stored in these blocks. Any band may be averaged."""
+        steps = (lines - start for lines, start in zip(self.lines, blocks.corner))
+        return not blocks.copied or not any((each % blocks.size).any() for each in steps)
 
     def blocks(self, sizes: Sequence[int]) -> Blocks | None:
         """The likeliest of `sizes` comes first. None for a band that shows no edges at all."""

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ...core.layout import MAX_FACTOR
 from ...errors import RessrError
-from ..bands.review import nothing_to_sharpen
-from ..bands.rows import Row
-from ..bands.table import BandTable
+from ..bands.refusals import nothing_to_sharpen
+from ..bands.table import BandTable, Row
 from ..mosaic.mosaic_view import mosaic
 from ..nodata.collars import CollaredView
-from ..nodata.fill import Holes, brightest_first, find_holes
-from ..pixel_evidence.band_pixels import sample_of
-from .blocks import Blocks
+from ..nodata.fill import Holes, brightest_first
+from .blocks import Blocks, averaged_warning, block_sizes, copied_note
 from .common_grid import CommonGrid, Member, align, is_one_resolution
 from .unrectified import with_transforms
 from .views import FileView
@@ -23,100 +21,95 @@ from .views import FileView
 _NEARLY = 1.1
 
 
-def place_bands(table: BandTable, rows: Sequence[Row], nodata: float | None) -> tuple[CommonGrid, list[str]]:
-    """The rows' views and grids, and notes for the log. `nodata` is `SceneOptions.nodata`."""
-    tiles = [each for row in rows for each in (row, *row.tiles)]
-    grids = dict(zip(tiles, with_transforms([row.grid for row in tiles], [row.origin for row in tiles])))
-    holes, blocks = find_holes(table, nodata), _native_blocks(table, tiles)
-
-    def view(row: Row) -> FileView:
-        file = replace(row.source.file, grid=grids[row])
-        return FileView(file, row.band.number, holes.rules[row], blocks.get(row))
-
-    members = [
-        Member(
-            row.name,
-            row.origin,
-            mosaic([view(each) for each in (row, *row.tiles)]),
-            None if row.tiles else row.source.footprint,
-        )
-        for row in rows
-    ]
-    is_resampled = any(row.measured_resolution > row.resolution for row in rows)
-    if is_one_resolution([member.view for member in members]) and not is_resampled:
+def place_bands(table: BandTable, rows: Sequence[Row], holes: Holes) -> tuple[CommonGrid, list[str]]:
+    """The views and grids of `rows`, which are the table's used rows in the output's order, and notes."""
+    blocks = _native_blocks(table)
+    members = _members(table, rows, holes, blocks)
+    delivered_finer = [row for row in rows if row.resolution.measured > row.resolution.native]
+    if is_one_resolution([member.view for member in members]) and not delivered_finer:
         raise nothing_to_sharpen(table)
-    alignment = _with_dark_ground(table, rows, align(members), holes)
-    if rows[0].grid.transform is None:
-        alignment = replace(alignment, grid=replace(alignment.grid, transform=None))
+    common = _with_dark_ground(rows, align(members), holes)
+    if rows[0].given.grid.transform is None:
+        common = replace(common, grid=replace(common.grid, transform=None))
 
-    copied, smooth = (
-        ", ".join(row.name for row in rows if row in blocks and blocks[row].copied == kind)
-        for kind in (True, False)
-    )
-    notes = list(holes.notes)
-    if copied:
-        notes.append(f"{copied}: stored as repeated pixels, and taken back to the native grid.")
-    if smooth:
-        alignment.warnings.insert(
-            0,
-            f"{smooth}: already resampled to finer pixels, and averaged back down. The original bands would "
-            "give a sharper result.",
+    reduced = {row.name: blocks[row] for row in rows if row in blocks}
+    notes = copied_note(reduced)
+    for row in delivered_finer:
+        notes.append(
+            f"{row.name} was measured at {row.resolution.measured:g} m and delivered on finer pixels, and is "
+            "sharpened from there."
         )
-    notes += [
-        f"{row.name} was measured at {row.measured_resolution:g} m and delivered on finer pixels, and is "
-        "sharpened from there."
-        for row in rows
-        if row.measured_resolution > row.resolution
-    ]
-    return alignment, notes
+    return replace(common, warnings=[*averaged_warning(reduced), *common.warnings]), notes
 
 
-def _native_blocks(table: BandTable, rows: Sequence[Row]) -> dict[Row, Blocks]:
-    """For the bands that are stored on finer pixels than their own."""
-    finest = min(row.resolution for row in rows)
-    found: dict[Row, Blocks | None] = {}
-    sizes = {}
+def _members(
+    table: BandTable, rows: Sequence[Row], holes: Holes, blocks: Mapping[Row, Blocks]
+) -> list[Member]:
+    tiles = [tile for row in rows for tile in table.tiles[row]]
+    grids = with_transforms([tile.given.grid for tile in tiles], [tile.given.origin for tile in tiles])
+    views = {}
+    for tile, grid in zip(tiles, grids):
+        file = replace(tile.given.source.file, grid=grid)
+        views[tile] = FileView(file, tile.given.info.number, holes.rules[tile], blocks.get(tile))
+    members = []
     for row in rows:
-        resolution = (row.tile_of or row).resolution
-        if row.is_oversampled(resolution):
-            ratio = resolution / row.pixel_size
-            if resolution / finest > MAX_FACTOR or ratio > MAX_FACTOR:
+        own = [views[tile] for tile in table.tiles[row]]
+        footprint = row.given.source.footprint if len(own) == 1 else None
+        members.append(Member(row.name, row.given.origin, mosaic(own), footprint))
+    return members
+
+
+def _native_blocks(table: BandTable) -> dict[Row, Blocks]:
+    """For the bands that are stored on finer pixels than their own."""
+    finest = min(row.resolution.native for row in table.used_tiles)
+    sizes: dict[Row, list[int]] = {}
+    found: dict[Row, Blocks] = {}
+    for row, tiles in table.tiles.items():
+        native = row.resolution.native
+        for tile in tiles if row.resolution.is_resampled else ():
+            ratio = native / tile.resolution.pixel
+            if max(native / finest, ratio) > MAX_FACTOR:
                 raise RessrError(
-                    f"{row.name} has a resolution of {resolution:g} on pixels of {row.pixel_size:.4g}, "
+                    f"{row.name} has a resolution of {native:g} on pixels of {tile.resolution.pixel:.4g}, "
                     f"and the limit is a factor of {MAX_FACTOR}. Check its resolution and the sensor."
                 )
-            # Nominal sizes are rounded, so the neighbouring whole numbers are tried too.
-            sizes[row] = [max(size, 2) for size in (round(ratio), math.ceil(ratio), math.floor(ratio))]
-            blocks = found[row] = sample_of(table.opened, row).edges.blocks(sizes[row])
-            if blocks and not blocks.copied and resolution < _NEARLY * finest:
+            sizes[tile] = block_sizes(ratio)
+            if blocks := tile.given.pixels.edges.blocks(sizes[tile]):
                 # The guides set the output's pixels, which must not end up coarser than the sensor's.
-                found[row] = replace(blocks, size=math.floor(_NEARLY * ratio))
-    for row, blocks in found.items():
-        if blocks is None:  # a flat band fits any blocks, so it takes those of its like
-            alike = (
-                b for other, b in found.items() if b and sizes[other] == sizes[row] and other.grid == row.grid
-            )
-            found[row] = next(alike, Blocks(sizes[row][0], (0, 0), copied=True))
-    return {row: blocks for row, blocks in found.items() if blocks and blocks.size > 1}
+                is_averaged_guide = not blocks.copied and native < _NEARLY * finest
+                found[tile] = (
+                    replace(blocks, size=math.floor(_NEARLY * ratio)) if is_averaged_guide else blocks
+                )
+    settled = {tile: _as_its_like(tile, sizes, found) for tile in sizes}
+    return {tile: blocks for tile, blocks in settled.items() if blocks.size > 1}
 
 
-def _with_dark_ground(
-    table: BandTable, rows: Sequence[Row], alignment: CommonGrid, holes: Holes
-) -> CommonGrid:
+def _as_its_like(row: Row, sizes: Mapping[Row, list[int]], found: Mapping[Row, Blocks]) -> Blocks:
+    """A nearly flat band fits many blocks, so it takes those of a band of its grid and resolution."""
+    if row in found and row.given.pixels.edges.period:
+        return found[row]
+    alike = [each for each in found if sizes[each] == sizes[row] and each.given.grid == row.given.grid]
+    sure = [each for each in alike if each.given.pixels.edges.period]
+    for other in sure:
+        if row.given.pixels.edges.lie_on(found[other]):
+            return found[other]
+    flat = found[alike[0]] if alike else Blocks(sizes[row][0], (0, 0), copied=True)
+    return found.get(row, flat)
+
+
+def _with_dark_ground(rows: Sequence[Row], common: CommonGrid, holes: Holes) -> CommonGrid:
     """In a band with a collar, a zero is still a measurement where another band has data all around."""
     collared = [row for row in rows if row in holes.collared]
     if len(collared) < 2:
-        return alignment
-    witnesses = [rows.index(row) for row in brightest_first(table, collared)[:2]]
-    views = list(alignment.views)
-    for index, (row, view) in enumerate(zip(rows, views)):
+        return common
+    first, second = map(rows.index, brightest_first(collared)[:2])
+    views = list(common.views)
+    for index in map(rows.index, collared):
+        view, witness = common.views[index], second if index == first else first
         # Resampling leaves 0 under every missing pixel, whatever it was missing for.
-        is_as_stored = not view.has_gaps and not any(
-            file.blocks or file.rule.ranges or len(file.planes) > 1 for file in view.files
-        )
-        if row in collared and is_as_stored:
-            witness = next(each for each in witnesses if each != index)
-            views[index] = CollaredView(
-                view, alignment.placements[index], alignment.views[witness], alignment.placements[witness]
-            )
-    return replace(alignment, views=views)
+        is_resampled = view.has_gaps or any(file.blocks for file in view.files)
+        has_other_marks = any(file.rule.ranges or len(file.planes) > 1 for file in view.files)
+        if not (is_resampled or has_other_marks):
+            placements = common.placements
+            views[index] = CollaredView(view, placements[index], common.views[witness], placements[witness])
+    return replace(common, views=views)

@@ -1,21 +1,22 @@
-"""Find the rows that are one band on neighbouring ground."""
+"""Find the tiles of each band, and tell whether they would join without a seam."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import RessrError
+from ..bands.evidence import InputBand
+from ..bands.identification import Identification, Name
 from ..bands.names import band_key
-from ..bands.rows import Row
-from .mosaic_view import connected, shared_share
+from ..radiometry import is_scaled_alike
+from .overlap import NEARLY_ALL, connected, is_same_ground
 
-_OTHER_GROUND = 0.95  # tiles of neighbouring UTM zones can share most of their ground, but never all
 _MOSTLY = 0.5
 # Maxar's and Airbus's R1C2, Sentinel-2's and MODIS's tiles, and the offsets of an Earth Engine export.
 _TILE_MARK = re.compile(
@@ -23,93 +24,97 @@ _TILE_MARK = re.compile(
 )
 
 
-def is_same_ground(first: Row, second: Row, share: float = _OTHER_GROUND) -> bool:
-    """Whether more than this share of the smaller one's file lies in the other's."""
-    return first.grid == second.grid or (shared_share(first.grid, second.grid) or 0) > share
+class Seam(NamedTuple):
+    """Why tiles cannot be joined."""
+
+    tile: InputBand
+    """One that does not go with the first."""
+    cause: str
 
 
-def join_tiles(rows: Sequence[Row]) -> None:
-    """Make one row of each band stand for its tiles. Bands of no known sensor go by their files' names."""
-    _join([row for row in rows if row.known], lambda row: row.name, _OTHER_GROUND)
-    for mark, share in ((_TILE_MARK, _OTHER_GROUND), (re.compile(r"\d+"), _MOSTLY)):
-        single = [row for row in rows if not (row.known or row.tiles or row.tile_of)]
-        _join(single, partial(_untiled, mark), share)
+def join_tiles(found: Identification) -> tuple[dict[InputBand, str], dict[InputBand, InputBand]]:
+    """The name of each band of the scene by its leading tile, and the leader of each tile of a mosaic.
+
+    A sensor's bands go by their names. Others go by their files' names, less a tile's mark or numbers.
+    """
+    names = found.names
+    mosaics = _mosaics(list(found.known), lambda band: names[band].text, NEARLY_ALL)
+    for mark, share in ((_TILE_MARK, NEARLY_ALL), (re.compile(r"\d+"), _MOSTLY)):
+        taken = set(found.known).union(*mosaics)
+        single = [band for band in found.used if band not in taken]
+        mosaics += _mosaics(single, partial(_untiled, names, mark), share)
+
+    leaders = {}
+    for tiles in mosaics:
+        leaders.update(dict.fromkeys(tiles, _leader(tiles)))
+    titles = {band: names[band].text for band in found.used if leaders.get(band, band) is band}
+    for leader in set(leaders.values()):
+        if names[leader].text == leader.own_name.text:
+            unmarked = re.sub(r"([\W_])[\W_]+", r"\1", _TILE_MARK.sub("", titles[leader]))
+            titles[leader] = unmarked.strip("_- ") or titles[leader]
+    return titles, leaders
 
 
-def check_tiles(row: Row) -> None:
-    """Refuse tiles that would not make one seamless band."""
-    tiles = [row, *row.tiles]
-    for first, second in combinations(tiles, 2):
-        if not first.acquisition.may_share_pass(second.acquisition):
-            raise RessrError(
-                f"{first.origin} ({_when(first)}) and {second.origin} ({_when(second)}) are {row.name} of "
-                "different passes, which would leave a seam. Sharpen each on its own, and mosaic the results."
+def seam_between(name: str, tiles: Sequence[InputBand]) -> Seam | None:
+    """None where the tiles of the band `name` make one seamless band."""
+    first, *others = tiles
+    for one, other in combinations(tiles, 2):
+        if not one.acquisition.may_share_pass(other.acquisition):
+            return Seam(
+                other,
+                f"{one.origin} ({_when(one)}) and {other.origin} ({_when(other)}) are {name} of different "
+                "passes, which would leave a seam.",
             )
-    for tile in row.tiles:
-        if _values(tile) != _values(row) or not _is_scaled_alike(tile, row):
-            raise RessrError(
-                f"{row.origin} and {tile.origin} store {row.name} in different types or units, so they "
-                "cannot be joined. Give tiles of one processing level and baseline."
+    reached = connected(frozenset([first.grid]), frozenset(tile.grid for tile in others))
+    for tile in others:
+        both = f"{first.origin} and {tile.origin}"
+        if not is_scaled_alike(first.source, tile.source):
+            return Seam(
+                tile,
+                f"{both} store {name} in different types or units, as products of different processing "
+                "levels or baselines do.",
             )
-    reached = connected([row.grid], (tile.grid for tile in row.tiles))
-    if apart := [tile for tile in row.tiles if tile.grid not in reached]:
-        raise RessrError(
-            f"{row.origin} and {apart[0].origin} are both {row.name}, of places that do not touch, so they "
-            "are different scenes. Give one of them, or choose it with Scene (--scene)."
-        )
+        if tile.grid not in reached:
+            return Seam(tile, f"{both} are both {name}, of places that do not touch.")
+    return None
 
 
-def _untiled(mark: re.Pattern[str], row: Row) -> object:
+def _untiled(names: Mapping[InputBand, Name], mark: re.Pattern[str], band: InputBand) -> object:
     """The same for an unnamed band's tiles."""
-    is_titled = row.own.text.startswith(row.layer.title)
-    name = mark.sub("", row.layer.title) if is_titled and row.name == row.own.text else band_key(row.name)
-    return name, row.source.number, len(row.layer.bands), row.band.dtype, f"{row.pixel_size:.2g}"
+    text, title = names[band].text, band.layer.title
+    is_named_after_its_layer = text == band.own_name.text and text.startswith(title)
+    name = mark.sub("", title) if is_named_after_its_layer else band_key(text)
+    return name, band.source.number, band.kind
 
 
-def _join(rows: Sequence[Row], key: Callable[[Row], object], share: float) -> None:
-    groups: dict[object, list[Row]] = {}
-    for row in rows:
-        if row.grid.transform:
-            groups.setdefault(key(row), []).append(row)
-    for group in groups.values():
-        if len(group) > 1 and not any(is_same_ground(*pair, share) for pair in combinations(group, 2)):
-            first = _leader(group)
-            first.tiles = sorted((row for row in group if row is not first), key=lambda row: row.grid.placed)
-            if not first.known and first.name == first.own.text:
-                first.name = (
-                    re.sub(r"([\W_])[\W_]+", r"\1", _TILE_MARK.sub("", first.name)).strip("_- ") or first.name
-                )
-            for row in first.tiles:
-                row.tile_of, row.name = first, first.name
+def _mosaics(
+    bands: Sequence[InputBand], key: Callable[[InputBand], object], share: float
+) -> list[list[InputBand]]:
+    """The groups of one `key` in which no two share more than `share` of their ground."""
+    groups: dict[object, list[InputBand]] = {}
+    for band in bands:
+        if band.grid.transform:
+            groups.setdefault(key(band), []).append(band)
+
+    def is_mosaic(group: Sequence[InputBand]) -> bool:
+        pairs = combinations([band.grid for band in group], 2)
+        return len(group) > 1 and not any(is_same_ground(*pair, share) for pair in pairs)
+
+    return list(filter(is_mosaic, groups.values()))
 
 
-def _leader(group: Sequence[Row]) -> Row:
+def _leader(tiles: Sequence[InputBand]) -> InputBand:
     """The tile whose grid the mosaic takes: the same for every band, however the files were ordered."""
-    counts = Counter(row.grid.crs for row in group)
+
+    def distance_from_north_west(tile: InputBand) -> float:
+        centre = tile.grid.to_map(np.array([tile.grid.width, tile.grid.height]) / 2)
+        # No rows or columns of tiles follow this direction, so there are no near ties.
+        return float(centre @ (1, -np.pi))
+
+    counts = Counter(tile.grid.crs for tile in tiles)
     crs = min(counts, key=lambda each: (-counts[each], each))
-    # The direction is one that no rows or columns of tiles follow, so there are no near ties.
-    return min(
-        (row for row in group if row.grid.crs == crs),
-        key=lambda row: float(row.grid.to_map(np.array([row.grid.width, row.grid.height]) / 2) @ (1, -np.pi)),
-    )
+    return min((tile for tile in tiles if tile.grid.crs == crs), key=distance_from_north_west)
 
 
-def _when(row: Row) -> str:
-    return f"{row.acquisition.platform} {row.acquisition.acquired}".strip()
-
-
-def _values(row: Row) -> tuple[object, ...]:
-    return row.band.dtype, row.band.scale, row.band.offset
-
-
-def _is_scaled_alike(first: Row, second: Row) -> bool:
-    """Landsat's factors follow the sun, which stands a little differently over each scene of a path."""
-    one, other = first.source.stated.reflectance, second.source.stated.reflectance
-    levels = {first.acquisition.level, second.acquisition.level} - {""}
-    if not (one and other):
-        return len(levels) < 2
-    return (
-        len(levels) < 2
-        and abs(one[1] / one[0] - other[1] / other[0]) < 0.5
-        and 0.8 < one[0] / other[0] < 1.25
-    )
+def _when(tile: InputBand) -> str:
+    return f"{tile.acquisition.platform} {tile.acquisition.acquired}".strip()

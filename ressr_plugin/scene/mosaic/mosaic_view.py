@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from ...core.geometry import Window
 from ...core.tile import StoredBand
 from ...raster import crs
 from ...raster.grid import Grid
-from ...raster.interface import RasterError
 from ..grids.common_grid import placement_on
 from ..grids.views import FileView, PlaneReader, View
 from .warping import WarpedView
@@ -86,28 +85,3 @@ def mosaic(tiles: Sequence[View]) -> View:
     return MosaicView(
         first.cropped(whole), tuple((view, place.moved(-whole.top, -whole.left)) for view, place in placed)
     )
-
-
-@lru_cache(maxsize=1 << 15)  # every band asks it of every pair of tiles
-def shared_share(first: Grid, second: Grid) -> float | None:
-    """How much of the smaller lies in the larger, from 0 to 1; None where they do not even touch."""
-    if not (first.transform and second.transform):
-        return 1.0 if first.transform == second.transform else None
-    try:
-        place = crs.window_under(first, second)
-    except RasterError:
-        return None
-    if not place.area or not place.grown(1, 1).intersection(first.window).area:
-        return None
-    return place.intersection(first.window).area / min(place.area, first.window.area)
-
-
-def connected(start: Iterable[Grid], others: Iterable[Grid]) -> set[Grid]:
-    """`start`, and those of `others` that touch it, at first hand or by way of one another."""
-    reached = list(start)
-    apart = set(others) - set(reached)
-    for grid in reached:
-        near = {other for other in apart if shared_share(grid, other) is not None}
-        reached += near
-        apart -= near
-    return set(reached)

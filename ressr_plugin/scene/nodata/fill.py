@@ -2,151 +2,166 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..bands.inference import BandTable
-from ..bands.rows import Row, by_layer
-from ..pixel_evidence.band_pixels import sample_of
-from .collars import empty_corners, filled_corners
-from .missing import Missing, is_value, stated_rule, tagged_value, usual_fills
+from ..bands.evidence import InputBand, by_layer
+from ..bands.table import BandTable, Row
+from .collars import Corner, empty_corners, filled_corners
+from .missing import Missing, is_value, representable, stated_rule, tagged_value, usual_fills
 
 _SOLID_ZEROS = 0.02  # of the sample: more than a signed signal lands on by chance
 _BANDS_THAT_AGREE = 3  # in one file, whose common zeros are a collar whatever other files show
 
 
-@dataclass
+@dataclass(frozen=True)
 class Holes:
     """The scene's rules for missing pixels."""
 
-    rules: dict[Row, Missing] = field(default_factory=dict)
+    rules: Mapping[Row, Missing]
     """For each used row, and each of its tiles."""
-    collared: set[Row] = field(default_factory=set)
+    collared: Sequence[Row]
     """The rows in which 0 is fill only because it lies around the image."""
-    notes: list[str] = field(default_factory=list)
+    notes: Sequence[str]
 
 
 def find_holes(table: BandTable, override: float | None) -> Holes:
     """`override` is `SceneOptions.nodata`, which rules out all guessing."""
-    rows = [each for row in table.used for each in (row, *row.tiles)]
-    holes = Holes({row: stated_rule(row.layer.layer, row.source, override, row.mask) for row in rows})
-    open_to_guesses = [
-        row for row in rows if override is None and row.source.number not in row.layer.layer.untagged
+    rules = {row: _stated_rule(row.given, override) for row in table.used_tiles}
+    if override is not None:
+        return Holes(rules, (), ())
+    rows = [row for row in rules if row.given.source.number not in row.given.layer.layer.untagged]
+    filled = [row for row in rows if _sensor_fills_with_zero(row, rules[row])]
+    collared = _with_a_collar(table, [row for row in rows if not (_has_zero_fill(row) or _is_tagged(row))])
+    around = _fills_around(list(filter(_may_hide_fill, rows)))
+    for row in rows:
+        rules[row] = _with_guesses(row, rules[row], row in filled or row in collared, around.get(row, ()))
+
+    makers = " and ".join(dict.fromkeys(maker.title for row in filled for maker in row.makers))
+    notes = [
+        *_zero_note(table, filled, f"it is the fill of {makers}"),
+        *_zero_note(table, collared, "it lies around the image in all bands"),
     ]
-    filled = {row for row in open_to_guesses if _sensor_fills_with_zero(table, row, holes.rules[row])}
-    is_settled = bool(table.sensor and table.sensor.zero_fill)
-    untagged = [row for row in open_to_guesses if not (is_settled and row.known) and _has_no_marks(row)]
-    holes.collared = _with_a_collar(table, rows, untagged) if untagged else set()
-    fills = _fills_around(table, [row for row in open_to_guesses if _may_hide_fill(table, row)])
-    for row in open_to_guesses:
-        holes.rules[row] = _with_guesses(
-            table, row, holes.rules[row], row in filled or row in holes.collared, fills.get(row, ())
-        )
-    causes = (
-        (filled, f"{table.sensor.title if table.sensor else ''} fills with it"),
-        (holes.collared, "it lies around the image in all bands"),
-    )
-    for chosen, cause in causes:
-        if names := list(dict.fromkeys(row.name for row in rows if row in chosen)):
-            which = "" if len(names) == len(table.used) else f" in {', '.join(names)}"
-            holes.notes.append(f"0 is taken as nodata{which}, since {cause}.")
-    return holes
+    return Holes(rules, collared, notes)
 
 
-def brightest_first(table: BandTable, rows: Sequence[Row]) -> list[Row]:
-    """By how far their darkest measured pixels stay from 0, against their usual value."""
+def saturation_flag(row: Row, rule: Missing) -> float | None:
+    """The stored value that marks a saturated detector; None if it has none, or that value is missing."""
+    flags = {maker.saturated for maker in row.makers}
+    flag = flags.pop() if len(flags) == 1 else None
+    is_flag = flag and representable(flag, np.dtype(row.given.info.dtype)) and flag not in rule.values
+    return flag if is_flag else None
+
+
+def brightest_first(rows: Sequence[Row]) -> list[Row]:
+    """By how many pixels are not 0, and then by how far the darkest stay from 0, against the usual value."""
 
     def clearance(row: Row) -> float:
-        probes = sample_of(table.opened, row).measured
-        values = np.abs(np.concatenate([probe.valid_values(probe.window) for probe in probes]).astype(float))
-        seen = sum(int(np.count_nonzero(probe.values)) for probe in probes)
+        pixels = row.given.pixels
+        values = np.abs(pixels.values.astype(float))
+        seen = sum(int(np.count_nonzero(probe.values)) for probe in pixels.measured)
         return seen * float(np.percentile(values, 1) / np.median(values)) ** 0.01 if len(values) else 0.0
 
     return sorted(rows, key=clearance, reverse=True)
 
 
-def _has_no_marks(row: Row) -> bool:
-    return tagged_value(row.layer.layer, row.source) is None
+def _stated_rule(band: InputBand, override: float | None) -> Missing:
+    return stated_rule(band.layer.layer, band.source, override, band.mask.info.number if band.mask else None)
 
 
-def _may_hide_fill(table: BandTable, row: Row) -> bool:
-    """Not so a band in its sensor's own unsigned type, nor one that is costly to look at."""
-    is_as_delivered = table.sensor and table.sensor.zero_fill and row.known and row.band.dtype.startswith("u")
-    return not (is_as_delivered or row.source.facts.is_native or row.source.file.is_remote)
+def _zero_note(table: BandTable, rows: Sequence[Row], cause: str) -> list[str]:
+    names = list(dict.fromkeys(row.name for row in rows))
+    which = "" if len(names) == len(table.used) else f" in {', '.join(names)}"
+    return [f"0 is taken as nodata{which}, since {cause}."] if names else []
 
 
-def _fills_around(table: BandTable, rows: Sequence[Row]) -> dict[Row, tuple[float, ...]]:
+def _is_tagged(row: Row) -> bool:
+    return tagged_value(row.given.layer.layer, row.given.source) is not None
+
+
+def _has_zero_fill(row: Row) -> bool:
+    """Whether every sensor that may have recorded it marks missing pixels by an untagged 0."""
+    return {maker.zero_fill for maker in row.makers} == {True}
+
+
+def _is_costly(band: InputBand) -> bool:
+    """To sample: a product's own JPEG 2000 file, or one on a server."""
+    return band.source.metadata.is_native or band.source.file.is_remote
+
+
+def _may_hide_fill(row: Row) -> bool:
+    is_as_delivered = _has_zero_fill(row) and row.given.info.dtype.startswith("u")
+    return not (is_as_delivered or _is_costly(row.given))
+
+
+def _sensor_fills_with_zero(row: Row, rule: Missing) -> bool:
+    band = row.given
+    has_data_mask = band.mask and band.mask.info.colour != "alpha"
+    if not _has_zero_fill(row) or 0 in rule.values or has_data_mask:
+        return False
+    if band.info.dtype.startswith("u"):
+        return True
+    if _is_tagged(row):
+        return False
+    # In a signed type, 0 can be a real value.
+    stored = np.concatenate([probe.values.ravel() for probe in band.pixels.probes])
+    return bool((band.pixels.values >= 0).all() or np.mean(stored == 0) > _SOLID_ZEROS)
+
+
+def _fills_around(rows: Sequence[Row]) -> dict[Row, tuple[float, ...]]:
     """Any value that fills the same corner of all these bands, and that is far from what they measured."""
-    by_band: dict[Row, set[tuple[object, float]]] = {}
+    by_band: dict[InputBand, set[tuple[Corner, float]]] = {}
     for row in rows:
-        corners = filled_corners(sample_of(table.opened, row).probes, row.grid.window)
-        by_band.setdefault(row.tile_of or row, set()).update(corners)
+        corners = filled_corners(row.given.pixels.probes, row.given.grid.window)
+        by_band.setdefault(row.leader, set()).update(corners)
     shared = set.intersection(*by_band.values()) if len(by_band) > 1 else set()
     return dict.fromkeys(rows, tuple(sorted({fill for _, fill in shared})))
 
 
-def _sensor_fills_with_zero(table: BandTable, row: Row, rule: Missing) -> bool:
-    if not (table.sensor and table.sensor.zero_fill and row.known) or 0 in rule.values:
-        return False
-    if row.mask or any(band.is_mask for band in row.source.facts.bands):
-        return False
-    if np.dtype(row.band.dtype).kind == "u":
-        return True
-    if not _has_no_marks(row):
-        return False
-    # In a signed type, 0 can be a real value.
-    sample = sample_of(table.opened, row)
-    pixels = np.concatenate([probe.values.ravel() for probe in sample.probes])
-    has_negatives = any((probe.valid_values(probe.window) < 0).any() for probe in sample.measured)
-    return bool(not has_negatives or np.mean(pixels == 0) > _SOLID_ZEROS)
-
-
-def _with_a_collar(table: BandTable, rows: Sequence[Row], untagged: Sequence[Row]) -> set[Row]:
+def _with_a_collar(table: BandTable, untagged: Sequence[Row]) -> list[Row]:
     """Those of `untagged` that have zeros in a corner where the other bands have nothing either."""
 
-    def corners(row: Row) -> frozenset[tuple[int, int]]:
-        return empty_corners(sample_of(table.opened, row).probes, row.grid.window)
+    def corners(band: InputBand) -> frozenset[Corner]:
+        return empty_corners(band.pixels.probes, band.grid.window)
 
-    def has_zeros(row: Row) -> bool:
-        probes = [probe._replace(valid=None) for probe in sample_of(table.opened, row).probes]
-        return bool(empty_corners(probes, row.grid.window))
+    def has_zeros(band: InputBand) -> bool:
+        return bool(
+            empty_corners([probe._replace(valid=None) for probe in band.pixels.probes], band.grid.window)
+        )
 
-    leaders = {row.tile_of or row for row in untagged if has_zeros(row)}
+    leaders = {row.leader for row in untagged if has_zeros(row.given)}
     if not leaders:
-        return set()
-    by_band = [frozenset().union(*map(corners, (row, *row.tiles))) for row in table.used]
-    files = [own for own in by_layer(rows) if len(own) >= _BANDS_THAT_AGREE]
-    if any(frozenset.intersection(*each) for each in (by_band, *([*map(corners, own)] for own in files))):
-        return {row for row in untagged if (row.tile_of or row) in leaders}
-    return set()
+        return []
+    of_bands = [frozenset().union(*(corners(row.given) for row in tiles)) for tiles in table.tiles.values()]
+    stacks = [own for own in by_layer(row.given for row in table.used_tiles) if len(own) >= _BANDS_THAT_AGREE]
+    groups = [of_bands, *(list(map(corners, stack)) for stack in stacks)]
+    is_collar = any(frozenset.intersection(*group) for group in groups)
+    return [row for row in untagged if row.leader in leaders] if is_collar else []
 
 
-def _with_guesses(
-    table: BandTable, row: Row, rule: Missing, zero_is_fill: bool, around: Sequence[float]
-) -> Missing:
-    """The usual fills count wherever they turn up, unless the band's own values reach down to them."""
-    dtype = np.dtype(row.band.dtype)
-    suspects = [fill for fill in usual_fills(dtype) if fill not in rule.values]
-    seen: list[float] = []
-    is_costly = row.source.facts.is_native or row.source.file.is_remote
-    if suspects and not is_costly:
-        sample = sample_of(table.opened, row)
-        values = np.concatenate([probe.valid_values(probe.window) for probe in sample.measured])
-        least = float(np.percentile(values, 0.5)) if len(values) else 0.0
-        suspects = [fill for fill in suspects if not 2 * least < fill < 0]
-        seen = [
-            fill for fill in suspects if any(is_value(probe.values, fill).any() for probe in sample.probes)
-        ]
-        if sample.probes[0].window == row.grid.window:  # the sample is all there is
-            suspects = seen
-    around = [
-        fill for fill in around if not any(is_value(np.array([fill], dtype), each)[0] for each in suspects)
-    ]
-    suspects, seen = [*suspects, *around], [*seen, *around]
-    zero = [0.0] * zero_is_fill
+def _with_guesses(row: Row, rule: Missing, zero_is_fill: bool, around: Sequence[float]) -> Missing:
+    dtype = np.dtype(row.given.info.dtype)
+    suspects, seen = _usual_suspects(row.given, rule)
+    for fill in around:
+        if not any(is_value(np.array([fill], dtype), each)[0] for each in suspects):
+            suspects, seen = [*suspects, fill], [*seen, fill]
+    zero = [0.0] if zero_is_fill else []
     # An integer output needs a value for its holes. In a float one, only NaN can be mistaken for nothing.
-    adopted = [*seen, *zero] if dtype.kind != "f" else []
+    adopted = [] if dtype.kind == "f" else [*seen, *zero]
     others = [fill for fill in (*suspects, *zero) if fill not in adopted]
     return replace(rule, values=(*rule.values, *adopted), others=tuple(others), suspects=tuple(suspects))
+
+
+def _usual_suspects(band: InputBand, rule: Missing) -> tuple[list[float], list[float]]:
+    """The usual fills that the band's own values do not reach down to, and those of them in its sample."""
+    suspects = [fill for fill in usual_fills(np.dtype(band.info.dtype)) if fill not in rule.values]
+    if not suspects or _is_costly(band):
+        return suspects, []
+    probes, values = band.pixels.probes, band.pixels.values
+    least = float(np.percentile(values, 0.5)) if len(values) else 0.0
+    suspects = [fill for fill in suspects if not 2 * least < fill < 0]
+    seen = [fill for fill in suspects if any(is_value(probe.values, fill).any() for probe in probes)]
+    is_all_sampled = probes[0].window == band.grid.window
+    return seen if is_all_sampled else suspects, seen

@@ -109,7 +109,7 @@ def stated_rule(layer: Layer, band: LayerBand, override: float | None, mask: int
         (
             each.number
             for each in band.file.bands
-            if each.colour == "alpha" or band.facts.band(each.number).is_mask
+            if each.colour == "alpha" or band.metadata.band(each.number).is_mask
         ),
         None,
     )

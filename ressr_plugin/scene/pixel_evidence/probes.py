@@ -1,9 +1,10 @@
-"""A small sample of a layer's pixels, read once, from which the pixels' evidence is drawn."""
+"""A small sample of a layer's pixels, from which the pixels' evidence is drawn."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...core.geometry import Window
 from ...core.tile import StoredBand
 from ...monitor import stop_if_cancelled
 from ...raster.reading import Reader, reading
-from ..layers import LayerBand, Opened, OpenLayer
+from ..layers import LayerBand, OpenLayer
 from ..nodata.missing import is_value, stated_rule, usual_fills
 
 PROBE = 192
@@ -20,16 +21,17 @@ _FIRST_PROBES = 5
 _ENOUGH_PIXELS = 2 * PROBE**2
 
 
-def probes_of(opened: Opened, layer: OpenLayer, band: LayerBand) -> list[StoredBand]:
+def probes_of(layer: OpenLayer, band: LayerBand) -> list[StoredBand]:
     """The centre, the corners and, where those are mostly empty, further windows that are not.
 
     Only what is tagged counts as missing. All bands that a layer has in one file get the same windows.
     """
-    if band not in opened.samples:
+    if band not in layer.samples:
         together = [each for each in layer.bands if each.file.path == band.file.path]
         with reading(), closing(Reader(band.file)) as reader:
-            opened.samples.update(zip(together, _sample(reader, layer, together)))
-    return opened.samples[band]
+            probes = sample(partial(_read, reader, layer, together), band.file.grid.window)
+            layer.samples.update(zip(together, probes))
+    return layer.samples[band]
 
 
 def measured(probe: StoredBand) -> StoredBand:
@@ -52,14 +54,15 @@ def read_band(reader: Reader, layer: OpenLayer, band: LayerBand, window: Window)
     return _read(reader, layer, [band], window)[0]
 
 
-def _sample(reader: Reader, layer: OpenLayer, bands: Sequence[LayerBand]) -> list[list[StoredBand]]:
+def sample(read: Callable[[Window], list[StoredBand]], whole: Window) -> list[list[StoredBand]]:
+    """The probes of each band that `read` gives a window of."""
     kept, pixels = [], 0
-    for count, window in enumerate(_windows(bands[0].file.grid.window)):
+    for count, window in enumerate(_windows(whole)):
         if count >= _FIRST_PROBES and pixels >= _ENOUGH_PIXELS:
             break
         stop_if_cancelled()
-        probes = _read(reader, layer, bands, window)
-        found = len(measured(probes[0]).valid_values(window))
+        probes = read(window)
+        found = max(len(measured(probe).valid_values(window)) for probe in probes)
         if found or count < _FIRST_PROBES:
             kept.append(probes)
             pixels += found

@@ -10,7 +10,7 @@ from ...core.geometry import Window
 from ...raster import crs
 from ...raster.grid import Grid
 from ...raster.reading import Reader, reading
-from ..layers import LayerBand, Opened, OpenLayer
+from ..layers import LayerBand, OpenLayer
 from .probes import measured, read_band, with_nan
 
 Source = tuple[OpenLayer, LayerBand]
@@ -21,16 +21,16 @@ _LAG = 3
 _ENOUGH_PAIRS = 2000
 
 
-def relatedness(opened: Opened, first: Source, second: Source) -> float | None:
-    """The absolute correlation of their local differences, from 0 to 1; None where too little is shared."""
+def relatedness(first: Source, second: Source) -> float:
+    """The absolute correlation of their local differences, from 0 to 1; NaN where too little is shared."""
     key = first[1], second[1]
-    if key not in opened.samples:
+    if key not in first[0].samples:
         with reading():
-            opened.samples[key] = _measure(first, second)
-    return opened.samples[key]
+            first[0].samples[key] = _measure(first, second)
+    return first[0].samples[key]
 
 
-def _measure(fine: Source, coarse: Source) -> float | None:
+def _measure(fine: Source, coarse: Source) -> float:
     fine_grid, grid = fine[1].file.grid, coarse[1].file.grid
     ratio = (crs.window_under(fine_grid, grid).area / grid.window.area) ** 0.5
     if 0 < ratio < 1:
@@ -56,7 +56,7 @@ def _measure(fine: Source, coarse: Source) -> float | None:
     differences = np.concatenate(pairs, axis=1)
     differences = differences[:, np.isfinite(differences).all(axis=0)]
     if differences.shape[1] < _ENOUGH_PAIRS:
-        return None
+        return np.nan
     return abs(float(np.corrcoef(differences)[0, 1])) if differences.std(axis=1).all() else 0.0
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from ...addresses import is_remote
 from ...errors import RessrError
 from ...raster.remote import fetch
-from .acquisitions import time_in
+from .acquisition_names import time_in
 from .metadata_text import MAX_METADATA_BYTES, decode, refuse_sprawl
 
 Document = Mapping[str, Any]

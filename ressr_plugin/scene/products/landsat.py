@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...raster.interface import RasterInfo
-from ..bands.names import auxiliary_kind
+from ..bands.auxiliary import auxiliary_kind
 from ..bands.sensors import sensor_named
 from ..layers import Absent, stem_of
 from ..producer_metadata import Acquisition, BandMetadata, RasterMetadata
-from .acquisitions import acquisition_in
+from .acquisition_names import acquisition_in
 from .band_files import BandFiles
 from .containers import Container, Disk
 from .landsat_mtl import parse_mtl
@@ -44,7 +44,7 @@ class Landsat(NamedFiles):
         for product in products:
             key = posixpath.join(posixpath.dirname(product.name), product.acquisition.product_id).lower()
             if mtl := described.get(f"{key}_mtl"):
-                product.metadata.append(container.locate(mtl))
+                product.documents.append(container.locate(mtl))
                 unused.pop(f"{key}_mtl", None)
         taken = {asset.path for product in products for asset in product.assets}
         for mtl in unused.values():
@@ -54,7 +54,7 @@ class Landsat(NamedFiles):
         return products
 
     def complete(self, product: Product, container: Container) -> None:
-        for mtl in map(container.member_at, product.metadata):
+        for mtl in map(container.member_at, product.documents):
             listed = [container.resolve(mtl, name) for name in container.parse(mtl, parse_mtl).files]
             if any(map(container.spelt, listed)):
                 gone = [
@@ -62,17 +62,19 @@ class Landsat(NamedFiles):
                 ]
                 product.absent += [Absent(container.locate(each), is_damage=False) for each in gone]
             product.assets = [
-                asset if self.match(asset.path) else replace(asset, facts=_facts(asset.path, container, mtl))
+                asset
+                if self.match(asset.path)
+                else replace(asset, metadata=_explain(asset.path, container, mtl))
                 for asset in product.assets
             ]
         if product.acquisition.level == "L2" and "b8" not in product.bands:
             self._add_pan(product, container)
 
     def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
-        facts, name = super().explain(info, disk), self.match(info.path)
-        if not (facts and name and facts.band(1).name):
-            return facts
-        own, band = facts.acquisition, facts.band(1)
+        metadata, name = super().explain(info, disk), self.match(info.path)
+        if not (metadata and name and metadata.band(1).name):
+            return metadata
+        own, band = metadata.acquisition, metadata.band(1)
         if (
             own.level == "L2"
             and "_02_" in own.product_id
@@ -85,21 +87,24 @@ class Landsat(NamedFiles):
             # The Level-2 file serves Level-1 bands too, but not the other way round.
             mtls.sort(key=lambda each: acquisition_in(stem_of(each)).level != own.level)
             if mtls:
-                facts = _facts(info.path, container, mtls[0], own) or facts
-                band = facts.band(1) if facts.band(1).reflectance else band
-        if info.bands[0].dtype != ("uint8" if (own.sensor, own.level) == ("landsat7", "L1") else "uint16"):
-            # Clipping may widen the type. Floats and stretched bytes no longer hold the USGS's values.
-            is_converted = info.bands[0].dtype in ("uint8", "float32", "float64")
-            band = replace(band, reflectance=None) if is_converted else band
-        return replace(facts, bands=(band,), is_native=name["scene"] == name["id"] and not name["rest"])
+                metadata = _explain(info.path, container, mtls[0], own) or metadata
+                band = metadata.band(1) if metadata.band(1).reflectance else band
+        band = replace(band, delivered_type=_delivered_type(own))
+        return replace(metadata, bands=(band,), is_native=name["scene"] == name["id"] and not name["rest"])
 
     def _add_pan(self, product: Product, container: Container) -> None:
         for member in filter(container.is_raster, container.members):
             name = self.match(member)
             if name and name["band"].upper() == "B8" and _is_of(member, product.acquisition):
                 product.assets.append(Asset(container.locate(member)))
-                product.skipped = [each for each in product.skipped if each[0] != container.locate(member)]
+                product.passed_over = [
+                    each for each in product.passed_over if each.path != container.locate(member)
+                ]
                 return
+
+
+def _delivered_type(acquisition: Acquisition) -> str:
+    return "uint8" if (acquisition.sensor, acquisition.level) == ("landsat7", "L1") else "uint16"
 
 
 def _is_of(member: str, acquisition: Acquisition) -> bool:
@@ -118,11 +123,11 @@ def _renamed(container: Container, mtl: str, beside: Sequence[str]) -> list[Prod
         or (scenes[0].acquisition.sensor not in ("", sensor) and sensor)
     ):
         return []
-    scenes[0].metadata.append(container.locate(mtl))
+    scenes[0].documents.append(container.locate(mtl))
     return scenes
 
 
-def _facts(
+def _explain(
     path: str, container: Container, mtl: str, own: Acquisition | None = None
 ) -> RasterMetadata | None:
     """`own` is what the file's name tells; None where it was renamed."""
@@ -136,15 +141,16 @@ def _facts(
         "L2": "surface reflectance",
         "L1": "top-of-atmosphere reflectance, corrected for the sun's elevation",
     }
-    facts = BandMetadata(
+    metadata = BandMetadata(
         band.name,
         reflectance=stated.reflectance.get((level, band.name)),
         reflectance_source=f"{kind[level]}, by {container.path / mtl}",
+        delivered_type=_delivered_type(replace(stated.acquisition, level=level)),
     )
     acquisition = replace(stated.acquisition, level=level)
     if own:
         acquisition = replace(acquisition, product_id=own.product_id).filled_from(own)
-    return RasterMetadata("product metadata", acquisition, (facts,), container.locate(mtl))
+    return RasterMetadata("product metadata", acquisition, (metadata,), container.locate(mtl))
 
 
 LANDSAT = Landsat("Landsat", rf"(?P<scene>.*?(?P<id>{_ID}))_(?P<band>{_BAND})(?P<rest>[\W_].*)?")

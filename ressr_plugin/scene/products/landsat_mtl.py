@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from ...errors import RessrError
 from ..producer_metadata import Acquisition, Conversion
-from .acquisitions import acquisition_in, time_in
+from .acquisition_names import acquisition_in, time_in
 from .metadata_text import metadata_number, refuse_sprawl, xml_elements
 
 _WANTED = (

@@ -31,22 +31,22 @@ class Modis(NamedFiles):
     def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         # Its scale_factor divides, and GDAL's scale multiplies. Converted files inherit it under any name.
         name = self.match(info.path)
-        facts = super().explain(info, disk) if name and name["band"] else None
+        metadata = super().explain(info, disk) if name and name["band"] else None
         is_modis = name or info.tags.get("SHORTNAME", "")[:5] in ("MOD09", "MYD09")
         divided = [band.scale == _DIVISOR and (is_modis or band.unit == "reflectance") for band in info.bands]
         if not any(divided):
-            return facts
-        facts = facts or RasterMetadata()
+            return metadata
+        metadata = metadata or RasterMetadata()
         bands = (
-            replace(facts.band(band.number), units=(1 / _DIVISOR, 0.0) if is_divided else None)
+            replace(metadata.band(band.number), units=(1 / _DIVISOR, 0.0) if is_divided else None)
             for band, is_divided in zip(info.bands, divided)
         )
-        return replace(facts, bands=tuple(bands))
+        return replace(metadata, bands=tuple(bands))
 
 
 MODIS = Modis(
     "MODIS",
     r"(?P<scene>M[OY]D09)(?P<kind>GA|GQ|A1|Q1).*?(?:sur_refl_(?P<band>b\d\d)(?!_[cf]).*)?",
     nodata=-28672,
-    reflectance=(1 / _DIVISOR, 0.0),
+    reflectance={"int16": (1 / _DIVISOR, 0.0)},
 )

@@ -6,12 +6,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from ...raster.interface import RasterInfo
-from ..layers import Absent, Layer
+from ..layers import Absent, Layer, PassedOver
 from ..producer_metadata import Acquisition, RasterMetadata
+from ..reasons import LeftOut
 from .containers import Container, Disk
 
 ALL_BANDS = "*"
 """In place of a band's name: the file is a stack, or holds all its scene's bands in another way."""
+PAN = "pan"
+"""In `Product.bands`: a file that is named as a pan band, which goes with any set of coarser bands."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Asset:
 
     path: str
     """An address, or a name that GDAL opens."""
-    facts: RasterMetadata | None = None
+    metadata: RasterMetadata | None = None
     """None leaves it to the readers' `explain`."""
     title: str = ""
     """For the band table; empty takes the file's name."""
@@ -39,10 +42,10 @@ class Product:
     assets: list[Asset] = field(default_factory=list)
     acquisition: Acquisition = field(default_factory=Acquisition)
     """As far as names alone tell it."""
-    metadata: list[str] = field(default_factory=list)
+    documents: list[str] = field(default_factory=list)
     """The files that describe it."""
-    skipped: list[tuple[str, str]] = field(default_factory=list)
-    """Path and reason of each raster that is no band."""
+    passed_over: list[PassedOver] = field(default_factory=list)
+    """The rasters that are no bands."""
     absent: list[Absent] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -52,6 +55,10 @@ class Product:
     """The container's folder that is all its own, so that nothing is added to it; None if it has none."""
     load: Callable[[], Product] | None = None
     """For `read`, where listing a product is cheaper than reading it: gives it whole, once it is chosen."""
+
+    def pass_over(self, path: str, reason: LeftOut) -> None:
+        """Note a raster that is no band."""
+        self.passed_over.append(PassedOver.file(path, reason))
 
 
 class ProductReader:

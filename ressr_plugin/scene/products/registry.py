@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from .acolite import ACOLITE
 from .band_files import BandFiles
-from .copernicus_browser import COPERNICUS_BROWSER
-from .digital_earth_australia import DIGITAL_EARTH_AUSTRALIA
-from .force import FORCE
+from .earth_engine import EarthEngine
 from .landsat import LANDSAT
 from .maxar import MAXAR
 from .modis import MODIS
+from .producers import PRODUCERS
 from .reader import ProductReader
-from .sen2r import SEN2R
 from .sentinel2 import Safe
 from .snap import Snap
 from .stac.items import Stac
-from .theia import THEIA
 from .zarr import Zarr
 
 READERS: tuple[ProductReader, ...] = (
@@ -24,13 +20,9 @@ READERS: tuple[ProductReader, ...] = (
     Safe(),
     Snap(),
     LANDSAT,
-    THEIA,
-    FORCE,
-    DIGITAL_EARTH_AUSTRALIA,
-    ACOLITE,
-    COPERNICUS_BROWSER,
+    *PRODUCERS,
     MODIS,
     MAXAR,
-    SEN2R,
+    EarthEngine(),
     BandFiles(),  # the last, since it takes every raster that is left
 )

@@ -9,17 +9,19 @@ from dataclasses import dataclass, replace
 
 from ...errors import RessrError
 from ...raster.interface import RasterInfo
-from ..bands.names import auxiliary_kind
+from ..bands.auxiliary import auxiliary_kind
 from ..bands.sensors import sensor_named
 from ..layers import Absent, stem_of
 from ..producer_metadata import Acquisition, BandMetadata, Conversion, RasterMetadata
-from .acquisitions import acquisition_in, time_in
+from ..reasons import LeftOut, Reason
+from .acquisition_names import acquisition_in, time_in
 from .containers import Container, Disk
 from .metadata_text import metadata_number, xml_elements
 from .reader import Asset, Product, ProductReader
 
 _METADATA = ("MTD_MSIL1C.xml", "MTD_MSIL2A.xml")
 _IS_METADATA = re.compile(r"(?i)(^|[/\\])MTD_MSIL(1C|2A)\.xml$")
+_NO_IMAGES = re.compile(r"(?i)(GRANULE[/\\][^/\\]+|\.SAFE)[/\\](AUX_DATA|QI_DATA|HTML|DATASTRIP)[/\\]")
 _IMAGES = "IMAGE_FILE(_2A)?"
 _QUANTIFICATION = "((L2A_)?BOA_)?QUANTIFICATION_VALUE"
 _OFFSETS = "(RADIO|BOA)_ADD_OFFSET"
@@ -48,7 +50,7 @@ class Safe(ProductReader):
             Product(
                 name,
                 acquisition=acquisition_in(name),
-                metadata=[container.locate(member)],
+                documents=[container.locate(member)],
                 folder=posixpath.dirname(member),
             )
             for member in filter(_IS_METADATA.search, members)
@@ -56,16 +58,16 @@ class Safe(ProductReader):
         ]
 
     def complete(self, product: Product, container: Container) -> None:
-        own = container.member_at(product.metadata[0])
+        own = container.member_at(product.documents[0])
         for listed in container.parse(own, _parse).images:
             # The extension is not listed; some archives serve the bands as GeoTIFF.
             forms = [container.resolve(own, listed + suffix) for suffix in (".jp2", ".tif", "")]
             member = next(filter(container.spelt, forms), "")
             path, kind = container.locate(member or forms[0]), auxiliary_kind(stem_of(forms[0]))
             if member and kind:
-                product.skipped.append((path, kind))
+                product.pass_over(path, kind)
             elif member:
-                product.assets.append(Asset(path, _facts(container, own, [stem_of(member)])))
+                product.assets.append(Asset(path, _explain(container, own, [stem_of(member)])))
             elif not kind:
                 product.absent.append(Absent(path, is_damage=True))
         if not product.assets:
@@ -79,17 +81,20 @@ class Safe(ProductReader):
             found = next(filter(None, map(disk.find, filter(_IS_METADATA.search, info.files))), None)
             is_picture = auxiliary_kind(stem_of(info.path))  # its bands are described as B4, B3 and B2
             texts = [] if is_picture else [band.description for band in info.bands]
-            return _facts(*found, texts) if found else None
+            return _explain(*found, texts) if found else None
+        if _NO_IMAGES.search(info.path):
+            reason = auxiliary_kind(stem_of(info.path)) or LeftOut(Reason.NO_BAND, "Sentinel-2")
+            return RasterMetadata(bands=(BandMetadata(left_out=reason),) * len(info.bands))
         inside = re.match(r"(.*[/\\]|)GRANULE[/\\][^/\\]+[/\\]IMG_DATA[/\\]", info.path)
         if not inside or len(info.bands) > 1 or info.bands[0].dtype != "uint16":
             return None
         found = next(filter(None, (disk.find(inside[1] + name) for name in _METADATA)), None)
         # Only a JPEG 2000 file there is surely ESA's own.
         is_native = info.path.lower().endswith(".jp2")
-        return replace(_facts(*found, [stem_of(info.path)]), is_native=is_native) if found else None
+        return replace(_explain(*found, [stem_of(info.path)]), is_native=is_native) if found else None
 
 
-def _facts(container: Container, member: str, texts: Sequence[str]) -> RasterMetadata:
+def _explain(container: Container, member: str, texts: Sequence[str]) -> RasterMetadata:
     """Of a raster whose bands' names are in `texts`."""
     metadata = container.parse(member, _parse)
     known = (None if auxiliary_kind(text) else sensor_named("sentinel2").mentioned(text) for text in texts)

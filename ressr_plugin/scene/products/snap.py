@@ -8,11 +8,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ...raster.interface import RasterInfo
-from ..bands.names import auxiliary_kind
+from ..bands.auxiliary import auxiliary_kind
 from ..bands.sensors import sensors
 from ..layers import stem_of
 from ..producer_metadata import BandMetadata, RasterMetadata
-from .acquisitions import acquisition_in
+from ..reasons import LeftOut, Reason
+from .acquisition_names import acquisition_in
 from .containers import Container, Disk
 from .metadata_text import xml_elements
 from .reader import Asset, Product, ProductReader
@@ -41,7 +42,7 @@ class Snap(ProductReader):
                 if any(sensor.named(stem_of(member)) for sensor in sensors()):
                     product.assets.append(Asset(path))
                 else:
-                    product.skipped.append((path, auxiliary_kind(stem_of(member)) or "not an image band"))
+                    product.pass_over(path, _no_band(stem_of(member)))
         return [product for product in products.values() if len(product.assets) > 1]
 
     def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
@@ -51,12 +52,14 @@ class Snap(ProductReader):
         acquisition = acquisition_in(stem_of(f"{image[1]}.dim"))
         has_a_band_in_its_name = any(sensor.mentioned(name) for sensor in sensors())
         if has_a_band_in_its_name and not any(sensor.named(name) for sensor in sensors()):
-            return RasterMetadata(
-                "", acquisition, (BandMetadata(left_out=auxiliary_kind(name) or "not an image band"),)
-            )
+            return RasterMetadata("", acquisition, (BandMetadata(left_out=_no_band(name)),))
         found = disk.find(f"{image[1]}.dim")
         band = found[0].parse(found[1], _parse_dim).get(name) if found else None
         return RasterMetadata("", acquisition, (band,) if band else (), f"{image[1]}.dim" if band else "")
+
+
+def _no_band(name: str) -> LeftOut:
+    return auxiliary_kind(name) or LeftOut(Reason.NO_BAND, "the product")
 
 
 def _parse_dim(text: str, origin: str) -> Mapping[str, BandMetadata]:

@@ -47,9 +47,9 @@ def virtual_bands(
         stored = files[source.path].bands[source.band - 1 : source.band]
         if not stored or not np.can_cast(stored[0].dtype, band.info.dtype):
             return tuple(bands)
-    facts = {path: explain(file) for path, file in files.items()}
+    metadata = {path: explain(file) for path, file in files.items()}
     return tuple(
-        _from_source(vrt, band, files[path], facts[path])
+        _from_source(vrt, band, files[path], metadata[path])
         for band in bands
         for path in [band.info.sources[0].path]
     )
@@ -101,7 +101,7 @@ def _text(path: str) -> str:
     return decode(Path(path).read_bytes()) if is_at_hand else ""
 
 
-def _from_source(vrt: RasterInfo, band: LayerBand, file: RasterInfo, facts: RasterMetadata) -> LayerBand:
+def _from_source(vrt: RasterInfo, band: LayerBand, file: RasterInfo, metadata: RasterMetadata) -> LayerBand:
     shown, source = band.info, band.info.sources[0]
     stored = file.bands[source.band - 1]
     is_scaled = (shown.scale, shown.offset) != (1, 0)
@@ -115,7 +115,7 @@ def _from_source(vrt: RasterInfo, band: LayerBand, file: RasterInfo, facts: Rast
         tags={**stored.tags, **shown.tags},
     )
     return replace(
-        band, file=replace(file, grid=_as_shown(vrt.grid, source, file.grid)), info=info, facts=facts
+        band, file=replace(file, grid=_as_shown(vrt.grid, source, file.grid)), info=info, metadata=metadata
     )
 
 

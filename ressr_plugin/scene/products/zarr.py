@@ -25,7 +25,7 @@ from ..bands.sensors import sensor_named
 from ..layers import Absent, Layer, stem_of
 from ..producer_metadata import Acquisition, BandMetadata, RasterMetadata
 from . import archives
-from .acquisitions import acquisition_in
+from .acquisition_names import acquisition_in
 from .containers import Container, Disk
 from .json_documents import Document, load, mapping, number, parse, sequence, text, time_of
 from .reader import Asset, Product, ProductReader
@@ -66,7 +66,9 @@ class Zarr(ProductReader):
 
     def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         found = _ARRAY.fullmatch(info.path.replace("\\", "/")) if info.driver == "Zarr" else None
-        return _Store(found[1].removeprefix("/vsicurl/")).facts(found[2], found[3].upper()) if found else None
+        return (
+            _Store(found[1].removeprefix("/vsicurl/")).metadata(found[2], found[3].upper()) if found else None
+        )
 
 
 def store_of(href: str) -> str:
@@ -119,15 +121,15 @@ class _Store:
             key = f"{_BANDS}/r{band.resolution:g}m/{band.name.lower()}"
             if self._array(key):
                 name = f'ZARR:"{store}/{key}"'
-                product.assets.append(Asset(name, self.facts(key, band.name), band.name, ("Zarr",)))
-                product.metadata += self._local_files(key)
+                product.assets.append(Asset(name, self.metadata(key, band.name), band.name, ("Zarr",)))
+                product.documents += self._local_files(key)
             elif not band.optional:
                 product.absent.append(Absent(f"{self._path}/{key}", is_damage=False))
         if not product.assets:
             raise RessrError(f"{self._path} has no bands in {_BANDS}. Download the whole product again.")
         self._require_driver(product.assets[0].path)
 
-    def facts(self, key: str, name: str) -> RasterMetadata:
+    def metadata(self, key: str, name: str) -> RasterMetadata:
         """Of the array at `key`, which holds the band `name`."""
         own, root = self._attributes(key), self._attributes("")
         encoding = ChainMap({}, *map(dict, (own, mapping(own.get("_eopf_attrs")))))

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from ....addresses import redact
-from ...bands.names import auxiliary_kind, band_key
+from ...bands.auxiliary import auxiliary_kind
+from ...bands.names import band_key
 from ...bands.sensors import Sensor
 from ...layers import stem_of
+from ...reasons import LeftOut, Reason
 from ..json_documents import Document, mapping, number, sequence, text
 
 _RASTER_TYPE = re.compile(r"(?i)tiff|jp2")
@@ -35,8 +37,8 @@ class RasterAsset:
     """Each one's fields, with those that it inherits. An asset that lists none counts as one band."""
     names: Sequence[str]
     """For each band; empty text where it is none of the sensor's."""
-    left_out: str
-    """Why it is no band of the image; empty if it is one."""
+    left_out: LeftOut | None
+    """Why it is no band of the image; None if it is one."""
 
     @property
     def is_jpeg_2000(self) -> bool:
@@ -76,7 +78,9 @@ def raster_assets(item: Document, sensor: Sensor | None) -> list[RasterAsset]:
         href = text(fields, "href")
         names = [_name(band, [key, stem_of(href)] if len(bands) == 1 else [], sensor) for band in bands]
         is_band = any(names) if sensor else key in spectral or not spectral
-        reason = _auxiliary(key, fields, bands) or ("" if is_band else "not one of the sensor's bands")
+        reason = _auxiliary(key, fields, bands) or (
+            None if is_band else LeftOut(Reason.NO_BAND, "the sensor")
+        )
         assets.append(RasterAsset(key, href, fields, bands, names, reason))
     return assets
 
@@ -133,11 +137,11 @@ def _name(band: Document, asset_names: Sequence[str], sensor: Sensor | None) -> 
     return next((found.name for found in map(sensor.mentioned, clues) if found), "")
 
 
-def _auxiliary(key: str, fields: Document, bands: Sequence[Document]) -> str:
+def _auxiliary(key: str, fields: Document, bands: Sequence[Document]) -> LeftOut | None:
     roles = sequence(fields.get("roles"))
     if any(role in roles for role in _PICTURE_ROLES) and "data" not in roles:
-        return auxiliary_kind("preview")
+        return LeftOut(Reason.PREVIEW)
     is_classified = any(name.startswith("classification:") for band in bands for name in map(str, band))
     if is_classified or (any(role in roles for role in _MASK_ROLES) and "reflectance" not in roles):
-        return auxiliary_kind("mask")
+        return LeftOut(Reason.QUALITY)
     return auxiliary_kind(key)

@@ -13,9 +13,10 @@ from ....addresses import is_remote, redact
 from ....errors import RessrError
 from ....raster.remote import fetch
 from ...bands.sensors import Sensor, sensor_named, sensors
-from ...layers import Absent, Layer
+from ...layers import Absent, Layer, PassedOver
 from ...producer_metadata import Acquisition, BandMetadata, Conversion, RasterMetadata
-from ..acquisitions import acquisition_in
+from ...reasons import LeftOut, Reason
+from ..acquisition_names import acquisition_in
 from ..json_documents import Document, load, mapping, number, parse, sequence, text, time_of
 from ..landsat import COLLECTION_2_SURFACE
 from ..metadata_text import decode
@@ -36,6 +37,7 @@ _AS_DELIVERED = re.compile(r"S2[A-D]_|L[CEO]0[789]_L[12]")  # the IDs of product
 _NO_UNIT = re.compile(r"(?i)|1|-|none|dn|dl|unitless|dimensionless|.*reflectance.*|digital.*")
 _FIRST_BASELINE_WITH_OFFSET = 4
 _OLI_LEVEL_1 = (2e-5, -0.1)
+_LESSER = LeftOut(Reason.LESSER_VERSION)
 
 
 class Stac(ProductReader):
@@ -94,11 +96,11 @@ class _Item:
         chosen = native_assets(assets, self._sensor)
         if not chosen:
             return self._zarr_product()
-        product = Product(self._name, acquisition=self._acquisition, metadata=[self._origin])
+        product = Product(self._name, acquisition=self._acquisition, documents=[self._origin])
         for asset in assets:
             taken = [chosen.get(key) is asset for key in band_keys(asset)]
             if not any(taken):
-                product.skipped.append((asset.key, asset.left_out or "another version of a band"))
+                product.passed_over.append(PassedOver(asset.key, asset.left_out or _LESSER))
                 continue
             path = locate(asset.href, self._origin, self_link(self._item))
             if is_remote(path) or os.path.isfile(path):
@@ -113,8 +115,8 @@ class _Item:
         offsets = [
             band.reflectance[1]
             for a in product.assets
-            if a.facts
-            for band in a.facts.bands
+            if a.metadata
+            for band in a.metadata.bands
             if band.reflectance
         ]
         if self._offset_flag() is False and any(offsets):
@@ -151,14 +153,14 @@ class _Item:
 
     def _asset(self, asset: RasterAsset, path: str, taken: Sequence[bool]) -> Asset:
         bands = tuple(
-            replace(self._band(asset, fields, name), left_out="" if is_taken else "another version of a band")
+            replace(self._band(asset, fields, name), left_out=None if is_taken else _LESSER)
             for fields, name, is_taken in zip(asset.bands, asset.names, taken)
         )
         is_native = bool(_AS_DELIVERED.match(self._name))
-        facts = RasterMetadata("STAC item", self._acquisition, bands, self._origin, is_native)
+        metadata = RasterMetadata("STAC item", self._acquisition, bands, self._origin, is_native)
         known = self._sensor.named(asset.names[0]) if self._sensor and len(bands) == 1 else None
         # A band that is left out unless asked for must not stop the run by being unreachable.
-        return Asset(path, facts, asset.key, _DRIVERS, is_doubtful=bool(known and known.optional))
+        return Asset(path, metadata, asset.key, _DRIVERS, is_doubtful=bool(known and known.optional))
 
     def _band(self, asset: RasterAsset, fields: Document, name: str) -> BandMetadata:
         micrometres = number(fields, "eo:center_wavelength", "center_wavelength")
@@ -166,16 +168,16 @@ class _Item:
         wavelength = micrometres and (micrometres * 1000 if micrometres < 100 else micrometres)
         scale, offset = (number(fields, f"raster:{key}", key) for key in ("scale", "offset"))
         stated = (scale or 1.0, offset or 0.0) if scale not in (None, 1) or offset else None
-        facts = BandMetadata(name, wavelength, number(fields, "nodata"))
+        metadata = BandMetadata(name, wavelength, number(fields, "nodata"))
         is_thermal = self._sensor.is_thermal(name) if self._sensor and name else (wavelength or 0) > 3000
         if is_thermal or not _NO_UNIT.fullmatch(text(fields, "unit")):
-            facts, stated = replace(facts, units=stated), None
+            metadata, stated = replace(metadata, units=stated), None
         reflectance = None if is_thermal else stated or self._usual_reflectance()
         source = f"by the STAC item {self._name}"
         # Earth Search took the offset out of its GeoTIFFs, and links to ESA's JPEG 2000 files as they are.
         if reflectance and self._offset_flag() and not asset.is_jpeg_2000:
             reflectance, source = (reflectance[0], 0.0), f"{source}, whose offset is already out"
-        return replace(facts, reflectance=reflectance, reflectance_source=source)
+        return replace(metadata, reflectance=reflectance, reflectance_source=source)
 
     def _offset_flag(self) -> bool | None:
         """Whether Earth Search says that it has subtracted Sentinel-2's offset; None where it is silent."""

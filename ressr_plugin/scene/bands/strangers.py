@@ -1,0 +1,104 @@
+"""Leave out layers that plainly are no part of a scene that is whole without them, as after Select All."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..mosaic.overlap import connected, shared_share
+from ..pixel_evidence.relatedness import relatedness
+from ..reasons import LeftOut, Reason
+from .auxiliary import auxiliary_names
+from .evidence import RGB, InputBand, by_layer, shared_words
+from .identification import Exclusions, Identification
+from .names import keys_in
+from .resolution import differ, resolutions
+
+Bands = Sequence[InputBand]
+
+_NO_IMAGE = re.compile(
+    "dem|d[ts]m|srtm|elevation|hillshade|slope|aspect|d?nbr|nd[mswb]i|evi"
+    "|land(cover|use)|lulc|class(es|ified|ification)?|worldcover|corine"
+)
+_MOST_CLASSES = 64
+_FAR_MORE_LEVELS = 10  # the scene's bands have this many times the levels of a class map, or more
+_RELATED, _SURELY_RELATED = 0.15, 0.3
+_WITNESSES = 4
+
+
+def class_maps(found: Identification) -> Exclusions:
+    """Lone layers of a few whole codes. Beside a sensor's bands, a refusal is better than blending them."""
+    suspects = [band for band in found.used if band not in found.known and _is_lone_and_unnamed(band)]
+    maps = {band: LeftOut(Reason.CLASS_MAP) for band in suspects if _has_few_codes(band, found.used)}
+    has_a_sensors_bands = len(found.known) > 1 and found.sensor and not found.sensor.is_generic
+    return maps if has_a_sensors_bands else _if_whole_without(found, maps)
+
+
+def strangers(found: Identification) -> Exclusions:
+    """They are set against the scene's core: its named bands, or else its pan band and its largest layer."""
+    layers = {band.layer for band in found.known}
+    if len(found.known) < 2 and found.used:
+        layers.add(max(by_layer(found.used), key=len)[0].layer)
+    core = [band for band in found.used if band.layer in layers]
+    others = by_layer(band for band in found.used if band.layer not in layers)
+    strange: Exclusions = {}
+    for own in others if len(core) > 1 else ():
+        if reason := _strangeness(own, core, others, len(found.known) > 1):
+            strange |= dict.fromkeys(own, reason)
+    return _if_whole_without(found, strange)
+
+
+def _if_whole_without(found: Identification, strange: Exclusions) -> Exclusions:
+    if not strange:
+        return {}
+    rest = found.without(strange)
+    sizes = resolutions(rest, {})
+    is_outnumbered = len(rest.known) < 2 and len(rest.used) <= len(strange)
+    return strange if differ([sizes[band].measured for band in rest.used]) and not is_outnumbered else {}
+
+
+def _strangeness(own: Bands, core: Bands, others: Sequence[Bands], is_known: bool) -> LeftOut | None:
+    band, shared = own[0], shared_words(band.layer for band in core)
+    if auxiliary := auxiliary_names([band.layer.title], shared):
+        return auxiliary[band.layer.title]
+    # A tile may reach the scene only by way of other tiles, which are all of its own kind.
+    tiles = frozenset(layer[0].grid for layer in others if layer[0].kind == band.kind)
+    if band.grid not in connected(frozenset(each.grid for each in core), tiles):
+        return LeftOut(Reason.ELSEWHERE)
+    if any(map(_NO_IMAGE.fullmatch, set(keys_in(band.layer.title)) - shared)):
+        return LeftOut(Reason.NO_IMAGE)
+    is_picture = [each.info.colour for each in own] == RGB and band.info.dtype == "uint8"
+    if is_picture and is_known and core[0].info.dtype != "uint8":
+        return LeftOut(Reason.PICTURE)
+    return LeftOut(Reason.UNRELATED) if _is_lone_and_unnamed(band) and _is_unrelated(band, core) else None
+
+
+def _is_lone_and_unnamed(band: InputBand) -> bool:
+    """Only such a band is judged by its pixels: not one of a stack, and not one that its producer names."""
+    return band.image_count == 1 and not band.source.stated.name
+
+
+def _has_few_codes(band: InputBand, scene: Bands) -> bool:
+    """Few, that is, beside the scene's bands, which on dark or flat ground have few values too."""
+    levels, witnesses = band.pixels.levels, _some([each for each in scene if each is not band])
+    if not (witnesses and 2 <= len(levels) <= _MOST_CLASSES) or (levels != np.round(levels)).any():
+        return False
+    return bool(np.median([len(each.pixels.levels) for each in witnesses]) >= _FAR_MORE_LEVELS * len(levels))
+
+
+def _is_unrelated(band: InputBand, core: Bands) -> bool:
+    under = [each for each in core if shared_share(each.grid, band.grid) and not each.source.file.is_remote]
+    if len(under) < 2 or not band.grid.transform:
+        return False
+    first, *others = witnesses = [(each.layer, each.source) for each in _some(under)]
+    # A comparison that cannot be made gives NaN, which fails both tests.
+    is_unlike_all = all(relatedness((band.layer, band.source), each) <= _RELATED for each in witnesses)
+    # That means something only where the scene's own bands are found related.
+    return is_unlike_all and any(relatedness(first, other) > _SURELY_RELATED for other in others)
+
+
+def _some(bands: Bands) -> Bands:
+    """A few that are spread over the list, so that a large scene is not read all over."""
+    return bands[:: max(len(bands) // _WITNESSES, 1)]
