@@ -32,6 +32,8 @@ _OWN_LAG = 1.6  # a band starts from a whole-pixel shift of its own where that e
 # a band's own shift must lower its misfit by a share that grows with that misfit, and have a least size.
 _SHIFT_GAIN_PER_MISFIT = 0.15
 _LEAST_SHIFT = 0.035  # coarse pixels
+# On a small clip, chance alone finds a shift that lowers the misfit by as much as 40 pixels hold of it.
+_CHANCE_PIXELS = 60
 _DRIFT_GAIN = 0.25
 _OWN_BLUR = (0.003, 0.055)  # a band's differs from the group's by this many square coarse and fine pixels
 
@@ -108,7 +110,8 @@ class PsfFitter:
         )
         weights = precision[:, None] ** 2 * alike
         centre = (weights * points).sum(axis=0) / weights.sum(axis=0)
-        centre[:2] *= math.hypot(*(centre / self._units)[:2]) > _LEAST_SHIFT
+        is_large = math.hypot(*(centre / self._units)[:2]) > _LEAST_SHIFT
+        centre[:2] *= is_large and any(self._is_beyond_chance(fit, centre[:2]) for fit in fits)
         common = Psf(centre[:2] * trust.max(), centre[2:] * trust.max())
         psfs = []
         for fit, point, own_trust in zip(fits, points, trust):
@@ -124,7 +127,12 @@ class PsfFitter:
         gain, relative = offset[:2] @ fit.curvature @ offset[:2], offset / self._units
         doubted = _SHIFT_GAIN_PER_MISFIT * fit.moments.unexplained[0]
         doubt = max(doubted / max(gain, 1e-9), _LEAST_SHIFT / max(math.hypot(*relative[:2]), 1e-9)) ** 2
-        return np.repeat([max(1 - doubt, 0), abs(relative[2:].mean()) > self._own_blur], 2)
+        kept = max(1 - doubt, 0) * self._is_beyond_chance(fit, offset[:2])
+        return np.repeat([kept, abs(relative[2:].mean()) > self._own_blur], 2)
+
+    def _is_beyond_chance(self, fit: BandFit, shift: np.ndarray) -> bool:
+        """Whether there are enough pixels to tell this shift from none."""
+        return bool(shift @ fit.curvature @ shift * self._pixels > _CHANCE_PIXELS)
 
     def _with_drift(self, fits: dict[int, BandFit]) -> dict[int, BandFit]:
         """Give these bands one drift, if they show one beyond what they have."""
