@@ -158,7 +158,7 @@ class SceneOptions(OptionGroup):
         QT_TR_NOOP("Sensor"),
         QT_TR_NOOP(
             "The sensor whose band names and native resolutions apply, where it is not recognised. Files "
-            "without band names are then taken to be in the band order that their pixels bear out."
+            "without band names are then in its usual order, unless their pixels plainly show another."
         ),
         metavar="KEY",
     )

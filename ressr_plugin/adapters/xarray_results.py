@@ -18,6 +18,7 @@ from ..pipeline.files import superresolve_scene
 from ..raster.grid import Grid
 from ..raster.reading import Reader, describe
 from ..scene.building import open_scene
+from ..tags import EMPTY_TAG
 from .staging import Staging
 from .xarray_bands import Variable
 from .xarray_grids import coordinates_of, north_up
@@ -67,6 +68,8 @@ def _joined(steps: Sequence[xarray.Dataset], dimension: Any) -> xarray.Dataset:
     def encoding(step: xarray.Dataset) -> str:
         return repr([(name, band.dtype, band.attrs.get("_FillValue")) for name, band in step.items()])
 
+    fullest = max(steps, key=len)
+    steps = [_with_empty_bands(step, fullest) if EMPTY_TAG in step.attrs else step for step in steps]
     if len(set(map(encoding, steps))) > 1:
         raise RessrError(
             f"The bands or their nodata value are not the same for each {dimension}. State them with the "
@@ -75,6 +78,17 @@ def _joined(steps: Sequence[xarray.Dataset], dimension: Any) -> xarray.Dataset:
     return xarray.concat(
         steps, dimension, coords="different", compat="equals", combine_attrs="drop_conflicts"
     )
+
+
+def _with_empty_bands(step: xarray.Dataset, model: xarray.Dataset) -> xarray.Dataset:
+    """A band that was empty at this step, and is not at another, comes back as nodata."""
+    blanks = {
+        name: xarray.full_like(band.variable, band.attrs["_FillValue"])
+        for name, band in model.items()
+        if name not in step and "_FillValue" in band.attrs
+    }
+    filled = step.assign(blanks)
+    return filled[list(model)] if set(filled) == set(model) else filled
 
 
 def _sharpen_scene(

@@ -25,7 +25,7 @@ class Reason(Enum):
     DERIVED = "a derived layer, not a band"
     PREVIEW = "a preview picture"
     EARLIER_RESULT = "an earlier ResSR result"
-    EMPTY = "every pixel of it in this area is nodata"
+    EMPTY = "every pixel in this area is nodata"
 
     # It came beside a scene that is whole without it, and is no part of that scene.
     UNNAMED = "not named as a band"

@@ -3,6 +3,7 @@ import pytest
 import rasterio
 
 import ressr_plugin as ressr
+from scripts.generated_scene import write_raster
 from tests.helpers import Log, run
 
 FACTORS = {"B01": 6, "B04": 1, "B08": 1, "B8A": 2, "B11": 2}
@@ -95,3 +96,45 @@ FINE, COARSE = np.ones((8, 8)), np.ones((4, 4))
 def test_wrong_kinds_are_told_what_was_expected(arguments, expected):
     with pytest.raises(ressr.RessrError, match=expected):
         ressr.superresolve_arrays(*arguments)
+
+
+def enlarged(bands):
+    return {name: band.repeat(FACTORS[name], 0).repeat(FACTORS[name], 1) for name, band in bands.items()}
+
+
+@pytest.mark.parametrize("factors", [None, FACTORS])
+def test_repeated_pixels_give_the_result_of_the_native_bands(masked, factors):
+    log = Log()
+    assert same(
+        ressr.superresolve_arrays(enlarged(masked), factors, monitor=log), ressr.superresolve_arrays(masked)
+    )
+    assert (log.notes[0].partition(":")[0], log.warnings) == ("B01, B8A, B11", [])
+
+
+def test_repeated_pixels_that_were_clipped_anywhere_give_what_the_command_gives(masked, tmp_path):
+    stack = np.ma.stack(list(enlarged(masked).values()))[:, 1:, 5:]
+    written = run(write_raster(tmp_path / "a.tif", stack.filled(0), 10, FACTORS), tmp_path / "b.tif")
+    result = ressr.superresolve_arrays(list(stack))
+    assert np.array_equal(np.isfinite(result), written.valid)
+    assert np.nanmax(np.abs(result - written.pixels)) < 0.55
+
+
+def test_one_band_of_repeated_pixels_is_no_guide(masked):
+    mixed = {**masked, "B8A": enlarged(masked)["B8A"], "B01": masked["B01"].repeat(3, 0).repeat(3, 1)}
+    assert same(ressr.superresolve_arrays(mixed), ressr.superresolve_arrays(masked))
+
+
+def test_interpolated_band_with_a_stated_factor_is_averaged_down_with_a_warning(masked):
+    smooth, log = ressr.superresolve_arrays(masked, settings=ressr.Settings(method="bicubic")), Log()
+    ressr.superresolve_arrays(dict(zip(masked, smooth)), FACTORS, monitor=log)
+    assert log.warnings[0].startswith("B01, B8A, B11: already resampled")
+
+
+def test_empty_band_comes_back_as_nan_in_its_place(masked):
+    blank, log = {name: np.full(masked[name].shape, np.nan, "float32") for name in ("B01", "B8A")}, Log()
+    result, errors = ressr.superresolve_arrays({**masked, **blank}, monitor=log, error_map=True)
+    assert same(
+        result[[1, 2, 4]], ressr.superresolve_arrays([masked[name] for name in ("B04", "B08", "B11")])
+    )
+    assert np.isnan([result[[0, 3]], errors[[0, 3]]]).all()
+    assert [warning.split()[0] for warning in log.warnings] == ["B01", "B8A"]

@@ -183,3 +183,12 @@ def test_the_function_for_files_points_to_this_one(arrays, tmp_path):
     for given in (arrays, arrays["B04"], arrays["B04"].to_dataset(name="B04")):
         with pytest.raises(ressr.RessrError, match="use superresolve_xarray"):
             ressr.superresolve(given, tmp_path / "o.tif")
+
+
+def test_band_that_is_empty_on_one_date_is_nodata_there(arrays, expected):
+    scene = xarray.Dataset({n: flat(each.rio.reproject_match(arrays["B04"])) for n, each in arrays.items()})
+    series, log = xarray.concat([scene.assign(B8A=scene.B8A.copy(data=0 * scene.B8A)), scene], "time"), Log()
+    result = ressr.superresolve_xarray(series, monitor=log)
+    assert_as_written(result.isel(time=1), expected)
+    assert (result.B8A[0] == result.B8A.attrs["_FillValue"]).all()
+    assert log.warnings[0].startswith("Left out B8A")

@@ -137,3 +137,15 @@ def test_cloud_that_moves_between_bands_leaves_no_halo_and_no_shift(truth):
             bicubic[name][around], cloudy[name][around]
         )
         assert adaptive[name].max() < 1.06 * 8000
+
+
+def test_small_noisy_clips_get_no_shift_by_chance_and_keep_a_real_one(truth):
+    random, aligned, shifted = np.random.default_rng(0), Log(), Log()
+    for top, left in np.ndindex(3, 4):
+        clip = {name: image[60 * top :, 60 * left :][:60, :60] for name, image in truth.items()}
+        for log, shift in ((aligned, (0, 0)), (shifted, (1.5, 0))):
+            bands = shifted_bands(clip, {1: (0, 0), 2: shift, 6: (0, 0)})
+            bands |= {name: random.normal(bands[name], 0.12 * bands[name].std()) for name in ("B01", "B09")}
+            sharpen(bands, log=log)
+    assert aligned.warnings == []
+    assert sum("The ×2 bands" in warning for warning in shifted.warnings) == 12

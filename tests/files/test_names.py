@@ -86,6 +86,12 @@ LANDSAT = "LC08_{}_041027_20150604_20200909_02_T1_{}"
         ({"coarse": 9, "fine": 3}, None, "coarse×3 fine×1"),
         ({"band1": 1, "band2": 4, "band3": 4}, None, "band1×1 band2×4 band3×4"),
         ({"B02": 2, "B8A": 4, "B01": 12}, "sentinel2", "B01×6 B02×1 B8A×2"),
+        (
+            {"landsat8_site_pan": 1, "landsat8_site_ms": (4, 2)},
+            "generic",
+            "PAN×1 landsat8_site_ms_1×4 landsat8_site_ms_2×4",
+        ),
+        ({"site_red": 10, "site_red_edge_1": 20, "site_red_edge_2": 20}, "sentinel2", "B04×1 B05×2 B06×2"),
         ({"a/OUTPUT": 10, "b/OUTPUT": 20}, None, "OUTPUT_1×1 OUTPUT_2×2"),
     ],
 )
@@ -167,3 +173,10 @@ def test_edits_follow_their_bands_when_layers_are_added(tmp_path):
     text = edits.as_mapping(build_table(open_layers([third, second, first]), SceneOptions()).rows)
     assert text == "2.2=haze@40,2.2=off,3.1=sharp"
     assert understood([third, second, first], bands=text)[1] == "z×1 y_1×2 sharp×1"
+
+
+@pytest.mark.parametrize(("count", "pixel"), [(4, 10), (12, 5), (16, 2), (40, 30)])
+def test_bands_that_are_only_numbered_from_1_tell_no_sensor(tmp_path, count, pixel):
+    layers = files(tmp_path, {f"B{number}": pixel for number in range(1, count + 1)})
+    table = build_table(open_layers(layers), SceneOptions())
+    assert (table.sensor, len(table.used)) == (None, count)

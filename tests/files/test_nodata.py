@@ -189,3 +189,16 @@ def test_any_value_that_fills_a_corner_of_all_bands_and_stands_apart_is_fill(
     images["B08"][-20:, :20] = images["B8A"][-10:, :10] = value
     holes = np.isnan(native(opened(write_bands(tmp_path, images)), log)["B8A"])
     assert (holes.sum(), len(log.warnings)) == ((100, 1) if is_fill else (0, 0))
+
+
+def test_bands_of_either_landsat_keep_the_fill_that_both_have(tmp_path, even):
+    even["B05"][40:44, 20:90] = 0  # a scan-line gap, which touches no corner
+    files = [write_raster(tmp_path / f"B{number}.tif", even["B05"], 30) for number in (2, 3, 4)]
+    scene = opened([*files, write_raster(tmp_path / "B8.tif", even["B03"], 15)])
+    assert (scene.table.sensor, np.isnan(native(scene)["B4"]).sum()) == (None, 4 * 70)
+
+
+def test_water_that_is_clamped_in_a_corner_of_all_bands_is_no_fill(tmp_path, even):
+    images = {name: np.maximum(even[name].astype("int16") // 900, 2) for name in ("B08", "B8A")}
+    images["B08"][-20:, :20] = images["B8A"][-10:, :10] = 1
+    assert not np.isnan(native(opened(write_bands(tmp_path, images)))["B8A"]).any()

@@ -10,8 +10,8 @@ from scipy import ndimage
 from ressr_plugin.scene.layers import Layer
 from ressr_plugin.scene.summary import composite
 from scripts.generated_scene import FACTORS, write_bands, write_raster
-from tests.files.products import LANDSAT
-from tests.files.scenes import SIX, holds, native, opened, placed, said
+from tests.files.products import LANDSAT, small_safe
+from tests.files.scenes import SIX, holds, native, opened, placed, said, stacked
 from tests.helpers import run
 
 
@@ -163,3 +163,66 @@ def test_files_whose_names_were_swapped_are_questioned(even, six):
     write_raster(six[2], even["B11"], 20)
     write_raster(six[4], even["B04"], 10)
     assert "B04 (B04) is coarser than B11" in opened(six, sensor="sentinel2").warnings[0]
+
+
+@pytest.mark.parametrize("as_folder", [False, True])
+def test_file_that_is_named_for_a_band_is_that_band_unless_the_band_is_there(even, six, as_folder):
+    folder = six[0].parent
+    six[2].rename(folder / "B04_cloudmask.tif")
+    for name in ("B03_cloudmask", "MSK_DETFOO_B01", "SR_QA_AEROSOL"):
+        write_raster(folder / f"{name}.tif", even["B03"] + 1, 10)
+    scene = opened(folder if as_folder else sorted(folder.iterdir()))
+    assert (holds(scene, even, SIX), scene.warnings) == (True, ())
+
+
+@pytest.mark.parametrize(
+    ("pan", "coarse"),
+    [
+        ("order17_PAN", "img_B{}"),
+        ("P_PAN_B1", "MS_B{}"),
+        ("pan/city_pan", "town_B{}"),
+        ("2020-01-02_pan", "2020-01-02_x_band{}"),
+    ],
+)
+def test_folder_with_a_pan_file_and_one_set_of_coarser_bands_is_one_scene(tmp_path, even, pan, coarse):
+    write_raster(tmp_path / f"{pan}.tif", even["B03"], 1)
+    for number in range(1, 9):
+        write_raster(tmp_path / f"{coarse.format(number)}.tif", even["B05"] + number, 2)
+    assert [placement.factor for placement in opened(tmp_path).layout.placements] == [1, *[2] * 8]
+
+
+@pytest.mark.parametrize("own", [SIX, ["B05", "B11"]], ids=["with its own blue", "without"])
+def test_finer_image_of_another_sensor_guides_under_its_own_names(tmp_path, even, own):
+    colours = {"blue": "B02", "green": "B03", "red": "B04", "nir": "B08"}
+    finer = {word: even[band] + 5 for word, band in colours.items()}
+    coarse = {band: even[band][::3, ::3] for band in own}
+    files = [write_raster(tmp_path / f"S2A_{band}.tif", coarse[band], 10 * FACTORS[band]) for band in own]
+    scene = opened([*files, write_raster(tmp_path / "dove.tif", np.stack([*finer.values()]), 10 / 3, finer)])
+    assert (holds(scene, {**coarse, **finer}), scene.warnings) == (True, ())
+
+
+@pytest.mark.parametrize(
+    ("bands", "extras"),
+    [
+        ("SR_B2 SR_B3 SR_B4 ST_B10", "SR_QA_AEROSOL ST_ATRAN ST_QA ST_NEW QA_PIXEL CLOUD_DIST"),
+        ("B2 B3 B4 B10", "CLOUD_DIST SHADOWS"),
+    ],
+)
+def test_earth_engines_further_layers_are_no_bands(tmp_path, even, bands, extras):
+    names = f"{bands} {extras}".split()
+    stack = np.stack([even["B04"] + number for number in range(len(names))])
+    scene = opened(write_raster(tmp_path / "export.tif", stack, 30, names), include=("thermal",))
+    assert ([band.name for band in scene.bands], scene.warnings) == (["B2", "B3", "B4", "B10"], ())
+
+
+def test_band_of_the_users_own_stays_in_a_named_stack_and_an_uncertainty_layer_does_not(tmp_path, even):
+    names = ["B04", "B08", "B8A", "moisture", "B8A_uncertainty"]
+    scene = opened(stacked(tmp_path / "a.tif", even, ["B04", "B08", "B8A", "B11", "B12"], names))
+    assert holds(scene, {**even, "moisture": even["B11"]}, names[:4])
+
+
+def test_weather_file_of_a_safe_is_no_band(tmp_path, bands):
+    safe = small_safe(tmp_path, bands)
+    weather = write_raster(safe / "GRANULE/L1C/AUX_DATA/AUX_ECMWFT", np.stack([bands["B01"]] * 3), 60)
+    scene = opened([weather, *sorted(safe.rglob("*.jp2"))])
+    assert (holds(scene, bands), scene.warnings) == (True, ())

@@ -230,3 +230,16 @@ def test_select_all_leaves_out_what_is_no_part_of_the_scene(processing, safe, tm
     assert np.array_equal(Written(output).pixels, first.pixels)
     said = " ".join(line for line in feedback.lines if "left out" in line.lower())
     assert all(name in said for name in ("Basemap", "Alps", "DEM", "before", "Error of B12")), said
+
+
+def test_layers_of_a_run_that_left_out_an_empty_band_show_the_right_bands(
+    processing, small_files, small_bands, tmp_path
+):
+    write_raster(Path(small_files[2]), 0 * small_bands["B03"], 10)
+    outputs = {"OUTPUT": loading(tmp_path / "out.tif"), "ERROR_MAP": loading(tmp_path / "errors.tif")}
+    run_as_toolbox("superresolve", {"INPUT": small_files, "BEFORE_LAYER": True, "METHOD": 2, **outputs})
+    result, before = named("scene 10 m, bicubic"), named("Before: scene 10 m, bicubic")
+    names = Written(tmp_path / "out.tif").names
+    assert [names[number - 1] for number in result.renderer().usesBands()] == ["B12", "B8A", "B05"]
+    assert (before.bandCount(), shown(before, 3)) == (11, small_bands["B04"][40].tolist())
+    assert named("Error of B12: scene 10 m, bicubic").renderer().usesBands() == [8]

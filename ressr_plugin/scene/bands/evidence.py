@@ -108,8 +108,13 @@ class InputBand:
     def wavelength(self) -> float | None:
         """In nanometres, as its producer or its file states it; None where they do not."""
         tags = {key.lower(): value for key, value in self.info.tags.items()}
-        written = _WAVELENGTH_TEXT.findall("\n".join(clue.text for clue in self.clues))
-        stated = [self.source.stated.wavelength, *map(tags.get, _WAVELENGTH_TAGS), *map("".join, written)]
+        written = (
+            found[1] or found[2]
+            for clue in self.clues
+            for found in _WAVELENGTH_TEXT.finditer(clue.text)
+            if band_key(found[0]) not in clue.shared
+        )
+        stated = [self.source.stated.wavelength, *map(tags.get, _WAVELENGTH_TAGS), *written]
         for given in filter(None, stated):
             with suppress(ValueError, IndexError):
                 value = float(str(given).split()[0])

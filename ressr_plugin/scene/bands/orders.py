@@ -19,6 +19,8 @@ Order = tuple[SensorBand, ...]
 _LEAST_TO_SORT = 4  # bands
 # In `_unlikeness`. Over open water a wrong order can lead by 0.7, and over land the right one by 2 or more.
 _PLAINLY_ALIKE, _SLIGHTLY_ALIKE = 1.0, 0.4
+_GREENERY = 1.25  # near infrared over green
+_SAME_GROUND = -0.7  # in `Likeness.distance`: two bands show ground, and not just their own noise
 
 
 def known_orders(sensor: Sensor, stack: Sequence[InputBand]) -> list[Order]:
@@ -134,7 +136,7 @@ def _unlikeness(sensor: Sensor, order: Order, likeness: Likeness) -> float:
     if len(colours) < 4:
         return cost
     blue, green, red, infrared, *_ = colours
-    is_land = likeness.means[infrared] > likeness.means[green]
-    if is_land and likeness.spreads[[blue, red]].all():
-        cost += 2 * math.log(likeness.spreads[blue] / likeness.spreads[red])
+    is_land = likeness.means[infrared] > _GREENERY * likeness.means[green]
+    if is_land and likeness.distance(blue, red) < _SAME_GROUND:
+        cost += math.log(likeness.spreads[blue] / likeness.spreads[red])
     return cost

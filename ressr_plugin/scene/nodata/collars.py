@@ -14,7 +14,7 @@ from ..grids.views import PlaneReader, View, Wrapper
 Corner = tuple[int, int]
 """By the directions, down and across, that lead from it into the raster."""
 
-_CLEAR = 0.05  # of the range of the other values
+_CLEAR = 0.05  # of the other values' range, or of their highest
 _RUN = 3  # pixels along an edge
 # A sensor's bands do not end on the same line; Landsat's are up to 20 pixels apart.
 _STAGGER = 24
@@ -52,9 +52,9 @@ def filled_corners(probes: Sequence[StoredBand], whole: Window) -> frozenset[tup
             rest = np.concatenate([probe.valid_values(probe.window) for probe in probes])
             rest = rest[(rest != values[0, 0]) & (rest != 0)]
             low, high = (float(rest.min()), float(rest.max())) if len(rest) else (fill, fill)
-            # A saturated cloud is the end of a ramp, and fill is not.
-            gap = _CLEAR * (high - low)
-            if fill > high + gap or fill < low - gap or fill < 0 < low:
+            # A saturated cloud ends a ramp, and fill does not. Dark water may be clamped just above 0.
+            gap = _CLEAR * max(high - low, abs(high))
+            if fill > high + gap or fill < min(low - gap, 0) or fill < 0 < low:
                 found.add((corner, fill))
     return frozenset(found)
 

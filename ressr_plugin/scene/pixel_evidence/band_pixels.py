@@ -14,6 +14,7 @@ from ..layers import LayerBand, OpenLayer
 from .probes import measured, probes_of, with_nan
 
 _ENOUGH = 200  # pairs of neighbours that differ
+_SPAN = 5  # lines at which the values change
 _FAR = 3  # pixels
 _LEAST_UNDONE = 0.005
 
@@ -55,8 +56,9 @@ class BandPixels:
         if self.edges.period != 1:
             return self.edges.period or None
         ratio = 1 / self.edges.share
-        gaps = np.concatenate([np.diff(each) for each in self.edges.lines])
-        is_regular = np.mean(np.abs(gaps - ratio) < 1) > 0.9
+        # Copies are spread evenly. The unchanged lines of a band that is clamped over water come in clumps.
+        spans = np.concatenate([each[_SPAN:] - each[:-_SPAN] for each in self.edges.lines])
+        is_regular = np.mean(np.abs(spans - _SPAN * ratio) < 1.25) > 0.8
         return ratio if ratio >= OVERSAMPLED and is_regular else None
 
     @cached_property
