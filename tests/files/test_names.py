@@ -92,6 +92,7 @@ LANDSAT = "LC08_{}_041027_20150604_20200909_02_T1_{}"
             "PAN×1 landsat8_site_ms_1×4 landsat8_site_ms_2×4",
         ),
         ({"site_red": 10, "site_red_edge_1": 20, "site_red_edge_2": 20}, "sentinel2", "B04×1 B05×2 B06×2"),
+        ({"red": 2.5, "nir": 2.5, "red_edge": 5}, None, "red×1 nir×1 red_edge×2"),
         ({"a/OUTPUT": 10, "b/OUTPUT": 20}, None, "OUTPUT_1×1 OUTPUT_2×2"),
     ],
 )

@@ -7,6 +7,7 @@ import pytest
 from osgeo import gdal
 from scipy import ndimage
 
+from ressr_plugin import RessrError
 from ressr_plugin.scene.layers import Layer
 from ressr_plugin.scene.summary import composite
 from scripts.generated_scene import FACTORS, write_bands, write_raster
@@ -181,6 +182,7 @@ def test_file_that_is_named_for_a_band_is_that_band_unless_the_band_is_there(eve
         ("order17_PAN", "img_B{}"),
         ("P_PAN_B1", "MS_B{}"),
         ("pan/city_pan", "town_B{}"),
+        ("city_pan", "qa_test_ms_{}"),
         ("2020-01-02_pan", "2020-01-02_x_band{}"),
     ],
 )
@@ -226,3 +228,31 @@ def test_weather_file_of_a_safe_is_no_band(tmp_path, bands):
     weather = write_raster(safe / "GRANULE/L1C/AUX_DATA/AUX_ECMWFT", np.stack([bands["B01"]] * 3), 60)
     scene = opened([weather, *sorted(safe.rglob("*.jp2"))])
     assert (holds(scene, bands), scene.warnings) == (True, ())
+
+
+def test_layers_of_an_exported_sublayer_and_a_preview_are_no_bands(tmp_path, even):
+    names = [
+        "B4, central wavelength 665 nm",
+        "B8A",
+        "AOT, Aerosol Optical Thickness (at 550nm)",
+        "WVP, Water Vapour",
+    ]
+    export = stacked(tmp_path / "export.tif", even, ["B04", "B8A", "B05", "B06"], names)
+    picture = np.stack([even["B03"] // 20] * 3).astype("uint8")
+    scene = opened([export, write_raster(tmp_path / "preview.tif", picture, 10, ["red", "green", "blue"])])
+    assert (holds(scene, even, ["B04", "B8A"]), scene.warnings) == (True, ())
+
+
+@pytest.mark.parametrize("pixel", [5, 15])
+def test_finer_image_beside_landsat_does_not_change_the_sensor(tmp_path, even, pixel):
+    coarse = {f"B{n}": even["B04"][:: 30 // pixel, :: 30 // pixel] + n for n in (2, 3, 4, 5)}
+    finer = {word: even[band] for word, band in zip(("blue", "green", "red", "nir"), SIX)}
+    files = [write_raster(tmp_path / f"L8_{name}.tif", image, 30) for name, image in coarse.items()]
+    scene = opened([*files, write_raster(tmp_path / "other.tif", np.stack([*finer.values()]), pixel, finer)])
+    assert (scene.table.sensor.key, holds(scene, {**coarse, **finer})) == ("landsat8", True)
+
+
+def test_class_map_is_not_blended_though_nothing_else_is_coarser(tmp_path, even, six):
+    classes = write_raster(tmp_path / "zones.tif", (even["B11"] // 900).astype("uint8"), 20)
+    with pytest.raises(RessrError, match=r"nothing to sharpen.*zones: it is a map of classes"):
+        opened([*six[:4], classes])

@@ -44,7 +44,7 @@ def test_helper_hears_a_layers_nodata_and_reports_a_refusal(band_files, tmp_path
         Layer(str(band_files[1])),
         Layer(str(band_files[4]), "b5", {1: ((-math.inf, math.inf),)}, frozenset([1])),
     ]
-    with pytest.raises(RessrError, match="Every pixel of B05"):
+    with pytest.raises(RessrError, match="Left out b5: every pixel in this area is nodata"):
         run_in_helper(layers, tmp_path / "out.tif", settings(), Log())
 
 

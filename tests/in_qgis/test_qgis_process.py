@@ -38,9 +38,9 @@ def test_typed_mapping_and_method_give_one_file_and_its_style(qgis_process, smal
 
 
 def test_failed_run_has_an_exit_code_and_no_traceback(qgis_process, small_bands, tmp_path):
-    files = write_bands(tmp_path, {**small_bands, "B06": 0 * small_bands["B06"]})
+    files = write_bands(tmp_path, {name: 0 * image for name, image in small_bands.items()})
     done = qgis_process("run", "ressr:superresolve", "--", *inputs(files), f"OUTPUT={tmp_path / 'out.tif'}")
-    assert (done.returncode, "Every pixel of B06" in done.stderr) == (1, True)
+    assert (done.returncode, "Every pixel in this area is nodata" in done.stderr) == (1, True)
     assert "Traceback" not in done.stdout + done.stderr
 
 

@@ -12,15 +12,24 @@ from .sensors import band_keys
 _WORDS = {
     Reason.QUALITY: "qa bqa qc qf1 qf2 qa10 qa20 qa60 radsat pixelqa scl fmask mask datamask cloudmask cld "
     "snw cldprb snwprb clm clp udm udm2 qai gm msk qaaerosol clouddist cloudscore cloudprobability quality "
-    "qualityflags uncert uncertainty",
-    Reason.DERIVED: "aot wvp ndvi saa sza vaa vza sensorzenith sensorazimuth solarzenith solarazimuth "
+    "flags unc uncert uncertainty",
+    Reason.DERIVED: "aot aotaerosol wvp wvpwater ndvi saa sza vaa vza sensorzenith sensorazimuth solarzenith solarazimuth "
     "sunzenith sunazimuth viewzenith viewazimuth detectorfootprint statran stcdist stdrad stemis stemsd "
     "sttrad sturad",
     Reason.PREVIEW: "tci pvi preview thumbnail thumb quicklook browse visual truecolor falsecolor",
 }
 _REASONS = {word: reason for reason, listed in _WORDS.items() for word in listed.split()}
-# Producers put a band's name into the names of these layers, as in MSK_DETFOO_B01 and SR_QA_AEROSOL.
-_ABOUT_A_BAND = {"msk", "qaaerosol", "viewzenith", "viewazimuth", "detectorfootprint", "qualityflags"}
+# Producers put a band's name into those of these layers, as in MSK_DETFOO_B01 and "WVP, Water Vapour".
+_ABOUT_A_BAND = {
+    "msk",
+    "qaaerosol",
+    "aotaerosol",
+    "wvpwater",
+    "viewzenith",
+    "viewazimuth",
+    "detectorfootprint",
+}
+_SETS_OF_BANDS = {"ms", "mss", "mul", "multispectral"}
 _CUT_BY_A_MASK = re.compile(
     r"(?i)\(mask\)|(clip(ped)?|extract(ed)?|crop(ped)?)[\W_]*((by|to|with)[\W_]*)?mask"
 )
@@ -36,7 +45,8 @@ def auxiliary_names(names: Collection[str], shared: frozenset[str]) -> dict[str,
 
     A name that identifies a band is that band, as `B04_cloudmask` is, unless `B04` is there too.
     """
-    bands = {name: band for name in names if (band := band_phrase(name, band_keys(), shared))}
+    keys = band_keys() | _SETS_OF_BANDS
+    bands = {name: band for name in names if (band := band_phrase(name, keys, shared))}
     ignored = shared | common_keys(name for name in bands if not _is_about_a_band(_marks(name)))
     marks = {name: _telling_marks(name, bands.get(name), ignored) for name in names}
     unmarked = {band.key for name, band in bands.items() if not marks[name]}

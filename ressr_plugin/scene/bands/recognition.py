@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ...raster.crs import metres_per_pixel
 from ..grids.blocks import OVERSAMPLED
-from ..layers import OpenLayer, stem_of
+from ..layers import stem_of
 from ..pixel_evidence.coarseness import Coarseness
 from .evidence import BY_WAVELENGTH, InputBand
-from .names import band_key, keys_in
+from .names import band_key, is_numbered, keys_in
 from .sensors import Sensor, SensorBand, sensor_named, sensors
 
 NEAR = 1.15
@@ -27,6 +27,12 @@ class Match(NamedTuple):
     source: str
     text: str = ""
     """The clue; empty where the match is by wavelength."""
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether it goes by the sensor's number for it, and not by a word such as `blue`."""
+        key = band_key(self.known.name)
+        return is_numbered(key) and key in keys_in(self.text)
 
     @property
     def is_at_native_size(self) -> bool:
@@ -74,7 +80,11 @@ def recognise(sensor: Sensor, bands: Sequence[InputBand]) -> list[Match]:
     """The bands that are named as the sensor's, less those of a finer image from another sensor."""
     dialect = sensor.dialect_of(clue.text for band in bands for clue in band.clues)
     matches = list(filter(None, (_match(sensor, band, dialect) for band in bands)))
-    foreign = _finer_images(sensor, matches)
+    foreign = set()
+    for size in {match.band.pixel_size for match in matches}:
+        own = [match for match in matches if match.band.pixel_size == size]
+        coarser = [match for match in matches if match.band.pixel_size >= OVERSAMPLED * size]
+        foreign |= {match.band.layer for match in own if _is_of_a_finer_image(sensor, match, coarser)}
     return [match for match in matches if match.band.layer not in foreign]
 
 
@@ -112,15 +122,15 @@ def _match(sensor: Sensor, band: InputBand, dialect: Mapping[str, str]) -> Match
     return Match(band, tuned, BY_WAVELENGTH) if tuned else None
 
 
-def _finer_images(sensor: Sensor, matches: Sequence[Match]) -> set[OpenLayer]:
-    """Layers that are finer than the sensor, beside its bands at their native sizes, are another sensor's.
-
-    That is unless one has the sensor's own number of a band that the scene otherwise lacks.
-    """
-    native = {match.known for match in matches if match.is_at_native_size}
-    finer = [match for match in matches if native and match.band.pixel_size * OVERSAMPLED <= sensor.finest]
-    numbered = [match for match in finer if band_key(match.known.name) in keys_in(match.text)]
-    return {match.band.layer for match in finer if match.known in native or match not in numbered}
+def _is_of_a_finer_image(sensor: Sensor, match: Match, coarser: Sequence[Match]) -> bool:
+    """Whether a band is another sensor's, and no resampled copy of one of the `coarser` bands."""
+    twins = [other for other in coarser if other.known is match.known]
+    if match.band.pixel_size * OVERSAMPLED > sensor.finest:
+        return not match.is_numbered and any(twin.is_numbered for twin in twins)
+    # Nobody resamples a few of a scene's bands to finer pixels than the sensor has.
+    if match.is_numbered:
+        return any(twin.band.pixel_size * OVERSAMPLED > sensor.finest for twin in twins)
+    return any(other.is_numbered or other.is_at_native_size for other in coarser)
 
 
 def _means_the_same(match: Match, sensor: Sensor, other: Sensor | None) -> bool:

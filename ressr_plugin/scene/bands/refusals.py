@@ -108,9 +108,11 @@ def _given_twice(table: BandTable, first: Row, second: Row) -> RessrError:
         surplus = _second_scene(kept, *twins)
         kept = [row for row in kept if row not in surplus]
     off = [tile for row, tiles in table.tiles.items() if row not in kept for tile in tiles]
+    if len(table.used) - len(kept) > 1:
+        cause += " So the input holds more than one scene."
     return RessrError(
         f"{first.name} is given twice: by {one.origin} (layer {one.layer.number}) and by {other.origin} "
-        f"(layer {other.layer.number}).{cause} Give one scene at a time, or {_switch_off(table, off)}."
+        f"(layer {other.layer.number}).{cause} Remove one, or {_switch_off(table, off)}."
     )
 
 

@@ -20,21 +20,16 @@ _SAME_SIZE = 0.2  # the share by which two pixel sizes may differ
 
 def no_measurements(bands: Sequence[InputBand]) -> Exclusions:
     """What is left out whatever the sensor is."""
-    texts = {band: _describing_text(band) for band in bands}
-    described = set(filter(None, texts.values()))
-    shared = shared_words(band.layer for band in bands)
-    auxiliary = auxiliary_names(described, shared | common_keys(texts.values()))
+    texts = {band: " ".join(clue.text for clue in band.clues) for band in bands}
+    # Three bands of bytes may be a preview, whatever their own names are.
+    titles = {band: band.layer.title for band in bands if (band.image_count, band.info.dtype) == (3, "uint8")}
+    shared = shared_words(band.layer for band in bands) | common_keys(texts.values())
+    auxiliary = auxiliary_names({*texts.values(), *titles.values()}, shared)
     found = {}
     for band in bands:
-        stated = band.source.stated
-        if band.is_mask:
-            found[band] = LeftOut(Reason.ALPHA)
-        elif reason := band.layer.passed_over or stated.left_out:
+        by_name = auxiliary.get(texts[band]) or auxiliary.get(titles.get(band, ""))
+        if reason := _no_measurement(band, by_name):
             found[band] = reason
-        elif texts[band] in auxiliary and not stated.name:
-            found[band] = auxiliary[texts[band]]
-        elif band.info.has_classes:
-            found[band] = LeftOut(Reason.COLOUR_TABLE)
     return found | _earlier_results([band for band in bands if band not in found])
 
 
@@ -92,10 +87,15 @@ def if_optional(known: SensorBand | None) -> LeftOut | None:
     return LeftOut(Reason.OPTIONAL, known.optional) if known and known.optional else None
 
 
-def _describing_text(band: InputBand) -> str:
-    """All that names a band. Three bands of bytes may be a preview, so their layer's name counts too."""
-    may_be_a_picture = band.image_count == 3 and band.info.dtype == "uint8"
-    return " ".join([*(clue.text for clue in band.clues), *[band.layer.title] * may_be_a_picture])
+def _no_measurement(band: InputBand, by_name: LeftOut | None) -> LeftOut | None:
+    stated = band.source.stated
+    if band.is_mask:
+        return LeftOut(Reason.ALPHA)
+    if reason := band.layer.passed_over or stated.left_out:
+        return reason
+    if by_name and not stated.name:
+        return by_name
+    return LeftOut(Reason.COLOUR_TABLE) if band.info.has_classes else None
 
 
 def _earlier_results(bands: Sequence[InputBand]) -> Exclusions:

@@ -91,7 +91,8 @@ def _support(sensor: Sensor, matches: Sequence[Match], bands: Sequence[InputBand
 
 
 def _count(matches: Sequence[Match]) -> int:
-    return len({match.known for match in matches})
+    """Of the sensor's bands. Beside numbered ones, words such as `blue` do not count: all have them."""
+    return len({match.known for match in matches if match.is_numbered} or {match.known for match in matches})
 
 
 def _is_conceivable(sensor: Sensor, matches: Sequence[Match]) -> bool:

@@ -29,11 +29,10 @@ _WITNESSES = 4
 
 
 def class_maps(found: Identification) -> Exclusions:
-    """Lone layers of a few whole codes. Beside a sensor's bands, a refusal is better than blending them."""
+    """Lone layers of a few whole codes. Beside several bands, even a refusal is better than blending them."""
     suspects = [band for band in found.used if band not in found.known and _is_lone_and_unnamed(band)]
     maps = {band: LeftOut(Reason.CLASS_MAP) for band in suspects if _has_few_codes(band, found.used)}
-    has_a_sensors_bands = len(found.known) > 1 and found.sensor and not found.sensor.is_generic
-    return maps if has_a_sensors_bands else _if_whole_without(found, maps)
+    return maps if len(found.used) - len(maps) > 1 else {}
 
 
 def strangers(found: Identification) -> Exclusions:
@@ -47,10 +46,6 @@ def strangers(found: Identification) -> Exclusions:
     for own in others if len(core) > 1 else ():
         if reason := _strangeness(own, core, others, len(found.known) > 1):
             strange |= dict.fromkeys(own, reason)
-    return _if_whole_without(found, strange)
-
-
-def _if_whole_without(found: Identification, strange: Exclusions) -> Exclusions:
     if not strange:
         return {}
     rest = found.without(strange)

@@ -77,14 +77,14 @@ class Safe(ProductReader):
             )
 
     def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
+        kind = auxiliary_kind(stem_of(info.path))
+        # The bands of GDAL's true-colour sublayer are described as B4, B3 and B2.
+        if _NO_IMAGES.search(info.path) or (kind and info.driver == "SENTINEL2"):
+            left_out = BandMetadata(left_out=kind or LeftOut(Reason.NO_BAND, "Sentinel-2"))
+            return RasterMetadata(bands=(left_out,) * len(info.bands))
         if info.driver == "SENTINEL2":
             found = next(filter(None, map(disk.find, filter(_IS_METADATA.search, info.files))), None)
-            is_picture = auxiliary_kind(stem_of(info.path))  # its bands are described as B4, B3 and B2
-            texts = [] if is_picture else [band.description for band in info.bands]
-            return _explain(*found, texts) if found else None
-        if _NO_IMAGES.search(info.path):
-            reason = auxiliary_kind(stem_of(info.path)) or LeftOut(Reason.NO_BAND, "Sentinel-2")
-            return RasterMetadata(bands=(BandMetadata(left_out=reason),) * len(info.bands))
+            return _explain(*found, [band.description for band in info.bands]) if found else None
         inside = re.match(r"(.*[/\\]|)GRANULE[/\\][^/\\]+[/\\]IMG_DATA[/\\]", info.path)
         if not inside or len(info.bands) > 1 or info.bands[0].dtype != "uint16":
             return None
