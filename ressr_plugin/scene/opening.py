@@ -16,7 +16,7 @@ from ..raster.interface import RasterInfo
 from ..raster.reading import describe, describe_all, reading
 from ..tags import VERSION_TAG
 from .acquisition import acquisition_of_file
-from .bands.auxiliary import auxiliary_names
+from .bands.auxiliary import auxiliary_names, is_uncounted
 from .bands.names import common_keys
 from .discovery.candidates import Candidate, candidates, choose
 from .layers import Layer, LayerBand, Opened, OpenLayer, PassedOver, stem_of
@@ -155,6 +155,7 @@ class _Collector:
         self.opened.name = self.opened.name or stem_of(layer.path)
         names = {path: stem_of(path) for path in info.subdatasets}
         kinds = auxiliary_names(names.values(), common_keys(names.values()))
+        kinds = {name: kind for name, kind in kinds.items() if is_uncounted(name)}
         self.passed_over += [
             PassedOver.file(path, kinds[name]) for path, name in names.items() if name in kinds
         ]

@@ -256,3 +256,23 @@ def test_class_map_is_not_blended_though_nothing_else_is_coarser(tmp_path, even,
     classes = write_raster(tmp_path / "zones.tif", (even["B11"] // 900).astype("uint8"), 20)
     with pytest.raises(RessrError, match=r"nothing to sharpen.*zones: it is a map of classes"):
         opened([*six[:4], classes])
+
+
+@pytest.mark.parametrize("name", ["dem_site_B{}", "mul_{}"])
+def test_band_file_of_a_pan_pair_is_kept_however_it_looks(tmp_path, even, name):
+    noise = np.random.default_rng(0).integers(1, 3000, even["B05"].shape, dtype="uint16")
+    images = [even["B05"], even["B06"], even["B07"], noise // 1500 + 1, noise]
+    files = [write_raster(tmp_path / f"{name.format(n)}.tif", image, 2) for n, image in enumerate(images, 1)]
+    scene = opened([write_raster(tmp_path / "pan.tif", even["B08"], 1), *files])
+    assert (len(scene.bands), scene.warnings) == (6, ())
+
+
+def test_mask_that_is_named_by_a_colour_is_told_from_the_numbered_band(tmp_path, even, six):
+    scene = opened([*six, write_raster(tmp_path / "red_mask.tif", even["B04"] + 1, 10)])
+    assert (holds(scene, even, SIX), scene.warnings) == (True, ())
+
+
+def test_quality_layer_that_earlier_versions_counted_keeps_its_number(tmp_path, even):
+    for name, band in (("a_quality", "B05"), ("ms", "B06"), ("pan", "B08"), ("swir", "B11")):
+        write_raster(tmp_path / f"{name}.tif", even[band], FACTORS[band])
+    assert holds(opened(tmp_path, bands="4=off"), {"PAN": even["B08"], "ms": even["B06"]})

@@ -7,28 +7,25 @@ from collections.abc import Collection, Iterable
 
 from ..reasons import LeftOut, Reason
 from .names import Phrase, band_phrase, common_keys, phrases
-from .sensors import band_keys
+from .sensors import band_keys, meanings
 
-_WORDS = {
+# Files with these words are passed over and not counted. Saved band mappings count layers, so add none here.
+_UNCOUNTED = {
     Reason.QUALITY: "qa bqa qc qf1 qf2 qa10 qa20 qa60 radsat pixelqa scl fmask mask datamask cloudmask cld "
-    "snw cldprb snwprb clm clp udm udm2 qai gm msk qaaerosol clouddist cloudscore cloudprobability quality "
-    "flags unc uncert uncertainty",
-    Reason.DERIVED: "aot aotaerosol wvp wvpwater ndvi saa sza vaa vza sensorzenith sensorazimuth solarzenith solarazimuth "
-    "sunzenith sunazimuth viewzenith viewazimuth detectorfootprint statran stcdist stdrad stemis stemsd "
-    "sttrad sturad",
+    "snw cldprb snwprb clm clp udm udm2 qai msk qaaerosol",
+    Reason.DERIVED: "aot aotaerosol wvp wvpwater ndvi saa sza vaa vza sensorzenith sensorazimuth solarzenith "
+    "solarazimuth sunzenith sunazimuth viewzenith viewazimuth detectorfootprint",
     Reason.PREVIEW: "tci pvi preview thumbnail thumb quicklook browse visual truecolor falsecolor",
 }
-_REASONS = {word: reason for reason, listed in _WORDS.items() for word in listed.split()}
-# Producers put a band's name into those of these layers, as in MSK_DETFOO_B01 and "WVP, Water Vapour".
-_ABOUT_A_BAND = {
-    "msk",
-    "qaaerosol",
-    "aotaerosol",
-    "wvpwater",
-    "viewzenith",
-    "viewazimuth",
-    "detectorfootprint",
+_COUNTED = {
+    Reason.QUALITY: "gm clouddist cloudscore cloudprobability quality flags unc uncert uncertainty",
+    Reason.DERIVED: "statran stcdist stdrad stemis stemsd sttrad sturad",
 }
+_REASONS = {
+    word: reason for reason, text in (*_UNCOUNTED.items(), *_COUNTED.items()) for word in text.split()
+}
+# Producers put a band's name into those of these layers, as in MSK_DETFOO_B01 and "WVP, Water Vapour".
+_ABOUT_A_BAND = re.compile("msk|qaaerosol|aotaerosol|wvpwater|viewzenith|viewazimuth|detectorfootprint")
 _SETS_OF_BANDS = {"ms", "mss", "mul", "multispectral"}
 _CUT_BY_A_MASK = re.compile(
     r"(?i)\(mask\)|(clip(ped)?|extract(ed)?|crop(ped)?)[\W_]*((by|to|with)[\W_]*)?mask"
@@ -38,6 +35,11 @@ _CUT_BY_A_MASK = re.compile(
 def auxiliary_kind(name: str) -> LeftOut | None:
     """For a layer that a producer named, in which every such word is meant; None if it has none."""
     return _kind(_marks(name))
+
+
+def is_uncounted(name: str) -> bool:
+    """Whether an auxiliary file of this name is passed over. Any other is opened, and then left out."""
+    return any(mark.key in _UNCOUNTED[_REASONS[mark.key]].split() for mark in _marks(name))
 
 
 def auxiliary_names(names: Collection[str], shared: frozenset[str]) -> dict[str, LeftOut]:
@@ -52,7 +54,7 @@ def auxiliary_names(names: Collection[str], shared: frozenset[str]) -> dict[str,
     unmarked = {band.key for name, band in bands.items() if not marks[name]}
     found = {}
     for name in names:
-        is_only_one = name in bands and bands[name].key not in unmarked
+        is_only_one = name in bands and unmarked.isdisjoint(meanings([bands[name].key]) | {bands[name].key})
         if is_only_one and not _is_about_a_band(marks[name]):
             continue
         if kind := _kind(marks[name]):
@@ -75,7 +77,7 @@ def _telling_marks(name: str, band: Phrase | None, ignored: frozenset[str]) -> l
 
 
 def _is_about_a_band(marks: Iterable[Phrase]) -> bool:
-    return any(mark.key in _ABOUT_A_BAND for mark in marks)
+    return any(_ABOUT_A_BAND.fullmatch(mark.key) for mark in marks)
 
 
 def _kind(marks: Iterable[Phrase]) -> LeftOut | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import repeat
 
 from ..pixel_evidence.coarseness import Claim, Coarseness
 from ..pixel_evidence.likeness import Likeness
@@ -45,7 +44,8 @@ def read_stack(
     """
     usual, colours = orders[0], [band.info.colour for band in stack]
     if sensor.fixed_order and colours[:3] == RGB and stack[0].info.dtype != "uint8":
-        return list(map(_name, stack, map(sensor.named, colours), repeat(BY_COLOUR))), False
+        tagged = zip(stack, map(sensor.named, colours))
+        return [Name.of(known, BY_COLOUR) if known else Name.own(band) for band, known in tagged], False
     if sensor.fixed_order or len(stack) == 1:
         return _agreed(stack, [usual], BY_ORDER), False
 
@@ -68,10 +68,6 @@ def _agreed(stack: Sequence[InputBand], orders: Sequence[Order], source: str) ->
     for band, (known, *others) in zip(stack, zip(*orders)):
         names.append(Name.of(known, source) if set(others) <= {known} else Name.own(band, known.resolution))
     return names
-
-
-def _name(band: InputBand, known: SensorBand | None, source: str) -> Name:
-    return Name.of(known, source) if known else Name.own(band)
 
 
 def _sortings(bands: Order) -> Iterator[Order]:

@@ -139,9 +139,8 @@ def _means_the_same(match: Match, sensor: Sensor, other: Sensor | None) -> bool:
     theirs = _match(other, match.band, {})
     if theirs is None:
         return False
-    return theirs.known.name == match.known.name and bool(
-        set(theirs.known.aliases) & set(match.known.aliases)
-    )
+    shared_aliases = set(theirs.known.aliases) & set(match.known.aliases)
+    return theirs.known.name == match.known.name and bool(shared_aliases)
 
 
 def _may_be_a_position(match: Match) -> bool:
@@ -152,10 +151,7 @@ def _may_be_a_position(match: Match) -> bool:
 
 def _run_past_the_numbering(sensor: Sensor, counted: Sequence[Match], matches: Sequence[Match]) -> bool:
     """Whether `Band 1` to `Band n` go on beyond the place where the sensor's numbers stop counting places."""
-    present = {match.known for match in matches}
     is_spelt_out = all(_A_POSITION.search(match.text) for match in counted)
-    return (
-        is_spelt_out
-        and is_unbroken_run(counted)
-        and not present >= set(sensor.bands[: len({match.known for match in counted})])
-    )
+    first_bands = sensor.bands[: len({match.known for match in counted})]
+    skips_a_band = not {match.known for match in matches}.issuperset(first_bands)
+    return is_spelt_out and is_unbroken_run(counted) and skips_a_band

@@ -99,10 +99,8 @@ def _twins(rows: Sequence[Row]) -> tuple[Row, Row] | None:
 
 def _given_twice(table: BandTable, first: Row, second: Row) -> RessrError:
     one, other = first.given, second.given
-    dates = one.acquisition.date, other.acquisition.date
-    cause = (
-        f" They are of different dates, {' and '.join(dates)}." if all(dates) and dates[0] != dates[1] else ""
-    )
+    dates = {one.acquisition.date, other.acquisition.date} - {""}
+    cause = f" They are of different dates, {' and '.join(sorted(dates))}." if len(dates) > 1 else ""
     kept = table.used
     while twins := _twins(kept):
         surplus = _second_scene(kept, *twins)

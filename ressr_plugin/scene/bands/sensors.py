@@ -90,15 +90,15 @@ class Sensor:
 
     def among(self, keys: Iterable[str], dialect: Mapping[str, str] | None = None) -> SensorBand | None:
         """The band of the first key that is one's. `dialect` is as `dialect_of` gives it."""
-        meanings = dialect or {}
-        return next(filter(None, (self._by_key.get(meanings.get(key, key)) for key in keys)), None)
+        unusual = dialect or {}
+        return next(filter(None, (self._by_key.get(unusual.get(key, key)) for key in keys)), None)
 
     def dialect_of(self, texts: Iterable[str]) -> dict[str, str]:
         """The unusual meanings that hold among the texts that name one scene's bands, by key."""
-        meanings: dict[str, str] = {}
+        unusual: dict[str, str] = {}
         for mark in self.dialects.keys() & {key for text in texts for key in keys_in(text)}:
-            meanings |= {word: band_key(name) for word, name in self.dialects[mark].items()}
-        return meanings
+            unusual |= {word: band_key(name) for word, name in self.dialects[mark].items()}
+        return unusual
 
     def at(self, wavelength: float, tolerance: float = _SAME_WAVELENGTH) -> SensorBand | None:
         """The band that is centred on these nanometres, to within a share of them."""
@@ -136,6 +136,11 @@ def band_keys() -> frozenset[str]:
     return frozenset(
         band_key(name) for sensor in sensors() for band in sensor.bands for name in (band.name, *band.aliases)
     )
+
+
+def meanings(keys: Sequence[str]) -> set[str]:
+    """The keys of the bands that a name's `keys` mean on one sensor or another."""
+    return {band_key(band.name) for sensor in sensors() if (band := sensor.among(keys))}
 
 
 def sensor_key(sensor: Sensor | None, name: str) -> str:

@@ -15,6 +15,7 @@ from .evidence import RGB, InputBand, by_layer, shared_words
 from .identification import Exclusions, Identification
 from .names import keys_in
 from .resolution import differ, resolutions
+from .sensors import meanings
 
 Bands = Sequence[InputBand]
 
@@ -30,21 +31,20 @@ _WITNESSES = 4
 
 def class_maps(found: Identification) -> Exclusions:
     """Lone layers of a few whole codes. Beside several bands, even a refusal is better than blending them."""
-    suspects = [band for band in found.used if band not in found.known and _is_lone_and_unnamed(band)]
+    suspects = [
+        band for band in found.used if band not in found.known and _is_lone_and_unnamed(band, found.used)
+    ]
     maps = {band: LeftOut(Reason.CLASS_MAP) for band in suspects if _has_few_codes(band, found.used)}
     return maps if len(found.used) - len(maps) > 1 else {}
 
 
 def strangers(found: Identification) -> Exclusions:
-    """They are set against the scene's core: its named bands, or else its pan band and its largest layer."""
-    layers = {band.layer for band in found.known}
-    if len(found.known) < 2 and found.used:
-        layers.add(max(by_layer(found.used), key=len)[0].layer)
-    core = [band for band in found.used if band.layer in layers]
-    others = by_layer(band for band in found.used if band.layer not in layers)
+    """Layers that lie elsewhere, or that their names or pixels show to be no image of the scene."""
+    core = _core(found)
+    others = by_layer(band for band in found.used if band not in core)
     strange: Exclusions = {}
     for own in others if len(core) > 1 else ():
-        if reason := _strangeness(own, core, others, len(found.known) > 1):
+        if reason := _strangeness(own, core, others, found):
             strange |= dict.fromkeys(own, reason)
     if not strange:
         return {}
@@ -54,7 +54,15 @@ def strangers(found: Identification) -> Exclusions:
     return strange if differ([sizes[band].measured for band in rest.used]) and not is_outnumbered else {}
 
 
-def _strangeness(own: Bands, core: Bands, others: Sequence[Bands], is_known: bool) -> LeftOut | None:
+def _core(found: Identification) -> Bands:
+    """What surely is the scene: the layers with the sensor's bands, or else the pan band and the largest."""
+    layers = {band.layer for band in found.known}
+    if len(found.known) < 2 and found.used:
+        layers.add(max(by_layer(found.used), key=len)[0].layer)
+    return [band for band in found.used if band.layer in layers]
+
+
+def _strangeness(own: Bands, core: Bands, others: Sequence[Bands], found: Identification) -> LeftOut | None:
     band, shared = own[0], shared_words(band.layer for band in core)
     if auxiliary := auxiliary_names([band.layer.title], shared):
         return auxiliary[band.layer.title]
@@ -62,17 +70,29 @@ def _strangeness(own: Bands, core: Bands, others: Sequence[Bands], is_known: boo
     tiles = frozenset(layer[0].grid for layer in others if layer[0].kind == band.kind)
     if band.grid not in connected(frozenset(each.grid for each in core), tiles):
         return LeftOut(Reason.ELSEWHERE)
-    if any(map(_NO_IMAGE.fullmatch, set(keys_in(band.layer.title)) - shared)):
+    if not _is_named(band) and any(map(_NO_IMAGE.fullmatch, set(keys_in(band.layer.title)) - shared)):
         return LeftOut(Reason.NO_IMAGE)
     is_picture = [each.info.colour for each in own] == RGB and band.info.dtype == "uint8"
-    if is_picture and is_known and core[0].info.dtype != "uint8":
+    if is_picture and len(found.known) > 1 and core[0].info.dtype != "uint8":
         return LeftOut(Reason.PICTURE)
-    return LeftOut(Reason.UNRELATED) if _is_lone_and_unnamed(band) and _is_unrelated(band, core) else None
+    if _is_lone_and_unnamed(band, found.used) and _is_unrelated(band, core):
+        return LeftOut(Reason.UNRELATED)
+    return None
 
 
-def _is_lone_and_unnamed(band: InputBand) -> bool:
-    """Only such a band is judged by its pixels: not one of a stack, and not one that its producer names."""
-    return band.image_count == 1 and not band.source.stated.name
+def _is_named(band: InputBand) -> bool:
+    """Whether it is named as a band, though it may be unknown of which sensor."""
+    return bool(band.source.stated.name) or any(meanings(clue.keys) for clue in band.clues)
+
+
+def _is_lone_and_unnamed(band: InputBand, scene: Bands) -> bool:
+    """Only such a band is judged by its pixels: not one of a stack, nor of a set of numbered files."""
+    if band.image_count > 1 or _is_named(band):
+        return False
+    family = [
+        each for each in scene if re.sub(r"\d+", "", each.layer.title) == re.sub(r"\d+", "", band.layer.title)
+    ]
+    return sum(each.grid == band.grid for each in family) < 2
 
 
 def _has_few_codes(band: InputBand, scene: Bands) -> bool:

@@ -61,30 +61,31 @@ def _products_in(folder: Path, depth: int) -> list[FoundProduct]:
     if _is_read_whole(folder):
         return [FoundProduct(str(folder))]
     near = Container.open(folder, 0)
-    found = [
-        FoundProduct(path)
-        for path in map(near.locate, near.members)
-        if (_may_hold_a_product(Path(path))) or _is_read_whole(Path(path))
-    ]
-    scenes = scenes_of(
-        replace(
-            near, members=tuple(each for each in near.members if FoundProduct(near.locate(each)) not in found)
-        )
-    )
-    if any(scene.bands for scene in scenes):  # a STAC item beside band files only describes them
-        found = [each for each in found if not each.path.lower().endswith("json")]
+    found, scenes = _directly_in(near)
     if any(scene.parts[0][1].folder == "" for scene in scenes):
         return [FoundProduct(str(folder))]
-    below = [
-        product
-        for entry in sorted(os.scandir(folder), key=lambda entry: entry.name)
-        if depth and entry.is_dir() and entry.name[0] != "." and not near.spelt(entry.name)
-        for product in _products_in(Path(entry.path), depth - 1)
-    ]
+    below = []
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name) if depth else ():
+        if entry.is_dir() and entry.name[0] != "." and not near.spelt(entry.name):
+            below += _products_in(Path(entry.path), depth - 1)
     if below and not found and _is_one_scene(folder, below):
         return [FoundProduct(str(folder))]
     is_alone = len(scenes) == 1 and not (found or below)
     return found + below + [product for scene in scenes for product in _as_inputs(scene, folder, is_alone)]
+
+
+def _directly_in(near: Container) -> tuple[list[FoundProduct], list[Candidate]]:
+    """The files that are a product each, and the scenes that the folder's other files make."""
+    paths = {member: Path(near.locate(member)) for member in near.members}
+    whole = {
+        member: path for member, path in paths.items() if _may_hold_a_product(path) or _is_read_whole(path)
+    }
+    scenes = scenes_of(replace(near, members=tuple(member for member in paths if member not in whole)))
+    has_band_files = any(scene.bands for scene in scenes)  # a STAC item beside those only describes them
+    files = [
+        str(path) for path in whole.values() if not (has_band_files and path.name.lower().endswith("json"))
+    ]
+    return list(map(FoundProduct, files)), scenes
 
 
 def _may_hold_a_product(path: Path) -> bool:

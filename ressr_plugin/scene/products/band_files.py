@@ -8,9 +8,9 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from ..bands.auxiliary import auxiliary_names
-from ..bands.names import band_key, band_phrase, common_keys, own_phrases, scene_part, without_copy_mark
-from ..bands.sensors import band_keys, sensors
+from ..bands.auxiliary import auxiliary_names, is_uncounted
+from ..bands.names import band_phrase, common_keys, own_phrases, scene_part, without_copy_mark
+from ..bands.sensors import band_keys, meanings
 from ..layers import stem_of
 from ..reasons import LeftOut
 from .acquisition_names import acquisition_in, time_in, without_time
@@ -29,12 +29,14 @@ class BandFiles(ProductReader):
         # Other readers' files count too, since a lone file would share all its words with itself.
         shared = common_keys(stem_of(member) for member in filter(container.is_raster, container.members))
         kinds = auxiliary_names(set(stems.values()), shared)
-        auxiliary = {member: kinds[stem] for member, stem in stems.items() if stem in kinds}
         products: dict[str, Product] = {}
-        unnamed = []
-        for member in (member for member in stems if member not in auxiliary):
-            stem = stems[member]
-            if not (band := band_phrase(stem, band_keys(), shared)):
+        unnamed, auxiliary = [], {}
+        for member, stem in stems.items():
+            band = band_phrase(stem, band_keys(), shared)
+            if stem in kinds and (band or is_uncounted(stem)):
+                auxiliary[member] = kinds[stem]
+                continue
+            if not band:
                 unnamed.append(member)
                 continue
             folder = re.sub(r"(?i)(^|/)R?\d+m$", "", posixpath.dirname(member))
@@ -50,9 +52,7 @@ class BandFiles(ProductReader):
 
 def _possible_bands(keys: Sequence[str]) -> set[str]:
     """What a file's name means on any sensor. A pan file is not B8 too, which any eight bands have."""
-    if _PAN_WORDS.intersection(keys):
-        return {PAN}
-    return {band_key(band.name) for sensor in sensors() if (band := sensor.among(keys))}
+    return {PAN} if _PAN_WORDS.intersection(keys) else meanings(keys)
 
 
 def _stems(container: Container, rasters: Sequence[str]) -> dict[str, str]:
