@@ -235,7 +235,7 @@ def test_layers_of_an_exported_sublayer_and_a_preview_are_no_bands(tmp_path, eve
         "B4, central wavelength 665 nm",
         "B8A",
         "AOT, Aerosol Optical Thickness (at 550nm)",
-        "WVP, Water Vapour",
+        "WVP, Scene-average Water Vapour map",
     ]
     export = stacked(tmp_path / "export.tif", even, ["B04", "B8A", "B05", "B06"], names)
     picture = np.stack([even["B03"] // 20] * 3).astype("uint8")

@@ -12,8 +12,8 @@ from .sensors import band_keys, meanings
 # Files with these words are passed over and not counted. Saved band mappings count layers, so add none here.
 _UNCOUNTED = {
     Reason.QUALITY: "qa bqa qc qf1 qf2 qa10 qa20 qa60 radsat pixelqa scl fmask mask datamask cloudmask cld "
-    "snw cldprb snwprb clm clp udm udm2 qai msk qaaerosol",
-    Reason.DERIVED: "aot aotaerosol wvp wvpwater ndvi saa sza vaa vza sensorzenith sensorazimuth solarzenith "
+    "snw cldprb snwprb clm clp udm udm2 qai msk",
+    Reason.DERIVED: "aot wvp ndvi saa sza vaa vza sensorzenith sensorazimuth solarzenith "
     "solarazimuth sunzenith sunazimuth viewzenith viewazimuth detectorfootprint",
     Reason.PREVIEW: "tci pvi preview thumbnail thumb quicklook browse visual truecolor falsecolor",
 }
@@ -24,8 +24,10 @@ _COUNTED = {
 _REASONS = {
     word: reason for reason, text in (*_UNCOUNTED.items(), *_COUNTED.items()) for word in text.split()
 }
-# Producers put a band's name into those of these layers, as in MSK_DETFOO_B01 and "WVP, Water Vapour".
-_ABOUT_A_BAND = re.compile("msk|qaaerosol|aotaerosol|wvpwater|viewzenith|viewazimuth|detectorfootprint")
+# Producers put a band's name into those of these layers, as in MSK_DETFOO_B01.
+_ABOUT_A_BAND = re.compile("msk|viewzenith|viewazimuth|detectorfootprint")
+# These name bands, but also what SR_QA_AEROSOL or "WVP, Scene-average Water Vapour map" is about.
+_QUANTITIES = {"aerosol", "aerosols", "watervapor", "watervapour", "cirrus"}
 _SETS_OF_BANDS = {"ms", "mss", "mul", "multispectral"}
 _CUT_BY_A_MASK = re.compile(
     r"(?i)\(mask\)|(clip(ped)?|extract(ed)?|crop(ped)?)[\W_]*((by|to|with)[\W_]*)?mask"
@@ -47,7 +49,7 @@ def auxiliary_names(names: Collection[str], shared: frozenset[str]) -> dict[str,
 
     A name that identifies a band is that band, as `B04_cloudmask` is, unless `B04` is there too.
     """
-    keys = band_keys() | _SETS_OF_BANDS
+    keys = (band_keys() - _QUANTITIES) | _SETS_OF_BANDS
     bands = {name: band for name in names if (band := band_phrase(name, keys, shared))}
     ignored = shared | common_keys(name for name in bands if not _is_about_a_band(_marks(name)))
     marks = {name: _telling_marks(name, bands.get(name), ignored) for name in names}
