@@ -102,11 +102,6 @@ class Edges(NamedTuple):
         # A few boundaries may lie on a lattice by chance; measured pixels change on nearly all of it.
         return period if period == 1 or self.share * period > 0.5 else 0
 
-    def lie_on(self, blocks: Blocks) -> bool:
-        """Whether the band may be stored in these blocks. Any band may be averaged."""
-        steps = (lines - start for lines, start in zip(self.lines, blocks.corner))
-        return not blocks.copied or not any((each % blocks.size).any() for each in steps)
-
     def blocks(self, sizes: Sequence[int]) -> Blocks | None:
         """The likeliest of `sizes` comes first. None for a band that shows no edges at all."""
         if not any(map(len, self.lines)):

@@ -80,21 +80,14 @@ def _native_blocks(table: BandTable) -> dict[Row, Blocks]:
                 found[tile] = (
                     replace(blocks, size=math.floor(_NEARLY * ratio)) if is_averaged_guide else blocks
                 )
-    settled = {tile: _as_its_like(tile, sizes, found) for tile in sizes}
+    settled = {tile: found.get(tile) or _as_its_like(tile, sizes, found) for tile in sizes}
     return {tile: blocks for tile, blocks in settled.items() if blocks.size > 1}
 
 
 def _as_its_like(row: Row, sizes: Mapping[Row, list[int]], found: Mapping[Row, Blocks]) -> Blocks:
-    """A nearly flat band fits many blocks, so it takes those of a band of its grid and resolution."""
-    if row in found and row.given.pixels.edges.period:
-        return found[row]
+    """A flat band fits any blocks, so it takes those of a band of its grid and resolution."""
     alike = [each for each in found if sizes[each] == sizes[row] and each.given.grid == row.given.grid]
-    sure = [each for each in alike if each.given.pixels.edges.period]
-    for other in sure:
-        if row.given.pixels.edges.lie_on(found[other]):
-            return found[other]
-    flat = found[alike[0]] if alike else Blocks(sizes[row][0], (0, 0), copied=True)
-    return found.get(row, flat)
+    return found[alike[0]] if alike else Blocks(sizes[row][0], (0, 0), copied=True)
 
 
 def _with_dark_ground(rows: Sequence[Row], common: CommonGrid, holes: Holes) -> CommonGrid:
