@@ -4,7 +4,7 @@ from osgeo import gdal
 from rasterio.transform import from_origin
 
 from scripts.generated_scene import FACTORS, NORTH, WEST, record, write_raster
-from tests.files.scenes import native, opened
+from tests.files.scenes import TEN, holds, native, opened, stacked
 from tests.helpers import nrmse, run
 
 EARTH_ENGINE = [name.replace("B0", "B") for name in FACTORS]
@@ -91,3 +91,11 @@ def test_slightly_oversampled_guides_keep_their_pixels(tmp_path, truth):
     result = run(write_raster(tmp_path / "browser.tif", image, 6.5, ["B08", "B8A"]), tmp_path / "out.tif")
     assert np.array_equal(result["B08"], truth["B08"])
     assert nrmse(result["B8A"], truth["B8A"]) < 0.02
+
+
+def test_flat_bands_do_not_tell_a_stacks_order(tmp_path, even):
+    """In the usual order B8A is flat here. With B8A last it would resemble its neighbours."""
+    for name in ("B02", "B03", "B04", "B06", "B8A", "B11"):
+        even[name][:] = 9000
+    even["B12"] = even["B07"]
+    assert holds(opened(stacked(tmp_path / "stack.tif", even, TEN), sensor="sentinel2"), even, TEN)

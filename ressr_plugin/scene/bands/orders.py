@@ -125,7 +125,10 @@ def _most_alike(
 def _unlikeness(sensor: Sensor, order: Order, likeness: Likeness) -> float:
     place = {band.name: index for index, band in enumerate(order)}
     pairs = [pair for pair in sensor.alike if place.keys() >= set(pair)]
-    cost = sum(likeness.distance(place[first], place[second]) for first, second in pairs)
+    distances = [likeness.distance(place[first], place[second]) for first, second in pairs]
+    # A pair with a flat band counts as much as the others do, or an order would gain by avoiding flat bands.
+    measured = list(filter(math.isfinite, distances))
+    cost = len(pairs) * sum(measured) / len(measured) if measured else 0.0
     # Blue and red correlate too well to be told apart by that. On land, red varies more.
     wanted = sensor.all_named(("blue", "green", "red", "nir", "nir08"))
     colours = [order.index(band) for band in wanted if band in order]

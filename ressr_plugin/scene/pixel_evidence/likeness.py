@@ -24,7 +24,12 @@ class Likeness:
         self._correlations = np.einsum("ik,jk->ij", scores, scores) / cells.shape[1]
 
     def distance(self, first: int, second: int) -> float:
-        """The logarithm of 1 less their correlation: about 0 for unrelated bands, and -4.6 for equal ones."""
+        """The logarithm of 1 less their correlation: about 0 for unrelated bands, and -4.6 for equal ones.
+
+        NaN where one of them is flat, which shows neither.
+        """
+        if not (self.spreads[first] and self.spreads[second]):
+            return np.nan
         return float(np.log(1 - self._correlations[first, second] + _FLOOR))
 
 
