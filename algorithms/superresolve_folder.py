@@ -96,7 +96,7 @@ class SuperResolveFolder(Algorithm):
                     f"{source} holds no products. Choose the folder that has their zips, tars or folders."
                 )
             outcomes = _run(plan_jobs(products, Path(folder), self._settings, overwrite), monitor)
-            finished = [str(job.destination) for job, status, _ in outcomes if status != "failed"]
+            finished = [str(each.job.destination) for each in outcomes if each.status != "failed"]
             if not finished:
                 raise RessrError("No product could be super-resolved. The log says why for each.")
         return {
@@ -116,12 +116,14 @@ def _run(jobs: Sequence[Job], monitor: Monitor) -> list[Outcome]:
     try:
         for number, (job, span) in enumerate(zip(jobs, ProgressSpan(monitor, 0, 1).split(len(jobs))), 1):
             monitor.info(f"{number} of {len(jobs)}: {job.name}")
-            outcomes.append(run_job_anywhere(job, span))
+            outcome = run_job_anywhere(job, span)
+            outcomes.append(outcome)
             span.progress(1)
-            job, status, messages = outcomes[-1]
-            told = [] if status == "failed" else [f"{status}: {job.destination}"]
-            monitor.tell(told, [f"{job.name}{' failed' * (not told)}: {each}" for each in messages])
-            if status == "done":
+            if outcome.status == "failed":
+                monitor.tell([], [f"{job.name} failed: {outcome.messages[0]}"])
+            else:
+                outcome.tell(monitor)
+            if outcome.status == "done":
                 _style(job, monitor)
     finally:
         failed = [f"failed: {each.job.name}" for each in outcomes if each.status == "failed"]

@@ -122,13 +122,12 @@ def _batch(arguments: argparse.Namespace, settings: Settings, terminal: Terminal
     )
     ended, failed = [], []
     for outcome in outcomes:
-        job, status, messages = outcome
         ended.append(outcome)
-        if status == "failed":
-            failed.append(f"  failed: {redact(job.product)}")
-            terminal.say(f"Error: {job.name}: {messages[0]}")
+        if outcome.status == "failed":
+            failed.append(f"  failed: {redact(outcome.job.product)}")
+            terminal.say(f"Error: {outcome.job.name}: {outcome.messages[0]}")
         else:
-            terminal.tell([f"{status}: {job.destination}"], [f"{job.name}: {each}" for each in messages])
+            outcome.tell(terminal)
     terminal.clear()
     print(tally(ended), *failed, sep="\n")
     return _FAILED if failed else 0

@@ -32,7 +32,7 @@ def scene_request(
 
 
 def job_request(job: Job) -> bytes:
-    """Asks for `run_job`. The answer is the outcome's destination, status and messages."""
+    """Asks for `run_job`. The answer is the outcome's destination, status, messages and notes."""
     return _request(job.destination, job.settings, job=asdict(job))
 
 
@@ -50,7 +50,7 @@ def _answer(request: dict[str, Any], monitor: Monitor) -> Any:
     if job := request.get("job"):
         paths = {"destination": destination, "namesakes": frozenset(map(Path, job["namesakes"]))}
         outcome = run_job(Job(**{**job, **paths, "settings": settings}), monitor)
-        return str(outcome.job.destination), outcome.status, outcome.messages
+        return str(outcome.job.destination), outcome.status, outcome.messages, outcome.notes
     try:
         scene = open_scene(list(map(_layer, request["layers"])), settings.scene)
     except RessrError:  # the caller has opened it, so it has a login that this process lacks

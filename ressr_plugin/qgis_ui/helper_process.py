@@ -53,8 +53,8 @@ def run_job_anywhere(job: Job, monitor: Monitor) -> Outcome:
         except RessrError as error:
             return Outcome(job, "failed", (str(error),))
         if answer:
-            destination, status, messages = answer
-            return Outcome(replace(job, destination=Path(destination)), status, tuple(messages))
+            destination, status, messages, notes = answer
+            return Outcome(replace(job, destination=Path(destination)), status, tuple(messages), tuple(notes))
     return run_job(job, monitor)
 
 

@@ -10,7 +10,7 @@ from ressr_plugin.pipeline.batch.jobs import plan_jobs, run_jobs
 from ressr_plugin.raster.destination import _partial_name
 from ressr_plugin.scene.discovery.folders import products_in
 from scripts.generated_scene import write_bands, write_raster
-from tests.files.products import archived, small_safe
+from tests.files.products import archived, small_landsat, small_safe
 from tests.helpers import Log, Written, command, run, settings
 from tests.servers import serving
 
@@ -165,3 +165,11 @@ def test_an_address_is_a_product_and_its_signature_is_not_kept(tmp_path, bands):
             address = f"{server.address}/stack.tif?sig={signature}"
             assert batch([address], tmp_path / "out", sensor="sentinel-2") == [status]
     assert b"first" not in (tmp_path / "out" / "stack_ressr.tif").read_bytes()
+
+
+def test_a_batch_gives_the_notes_of_a_single_run(tmp_path, truth):
+    product = small_landsat(tmp_path / "scene", truth)
+    single = run(product, tmp_path / "single.tif", method="bicubic").log.notes
+    told = command("batch", product, "-o", tmp_path / "out", "--method", "bicubic").stderr
+    assert any("hold an offset" in note for note in single)
+    assert [note for note in single if f"scene: {note}" not in told and "BLAS" not in note] == []

@@ -36,6 +36,7 @@ def test_carries_on_past_a_bad_product_and_skips_what_is_done(processing, run_fo
     results = run_folder(feedback)
     assert [results[name] for name in ("DONE", "SKIPPED", "FAILED")] == [2, 0, 1]
     assert feedback.lines[-3:-1] == ["2 done, 0 skipped, 1 failed", "failed: broken.zip"]
+    assert any(line.startswith("field: Output bands: 1 = B01") for line in feedback.lines)
     assert (steps == sorted(steps), steps[-1], len(steps) > 4) == (True, 100, True)
     written = {Path(path).name: path for path in results["OUTPUT_LAYERS"]}
     assert set(written) == {f"{PRODUCT_ID}_ressr.tif", "field_ressr.tif"}

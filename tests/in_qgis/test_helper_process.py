@@ -35,7 +35,9 @@ def test_helper_does_a_job_of_a_folder(small_files, tmp_path, monkeypatch):
     monkeypatch.setattr(helper_process, "_helps", lambda: True)
     monkeypatch.setattr(helper_process, "run_job", None)
     job = Job(str(tmp_path / "scene"), tmp_path / "out.tif", settings(write="B11"))
-    assert helper_process.run_job_anywhere(job, Log()) == (job, "done", ())
+    outcome = helper_process.run_job_anywhere(job, Log())
+    assert (outcome.job, outcome.status, outcome.messages) == (job, "done", ())
+    assert "Output bands: 1 = B11." in outcome.notes
     assert Written(job.destination).names == ["B11"]
 
 

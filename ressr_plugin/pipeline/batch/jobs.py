@@ -57,6 +57,15 @@ class Outcome(NamedTuple):
     status: Literal["done", "skipped", "failed"]
     messages: tuple[str, ...] = ()
     """The warnings, or the reason for failing."""
+    notes: tuple[str, ...] = ()
+    """What a single run would have logged besides."""
+
+    def tell(self, monitor: Monitor) -> None:
+        """Pass on the messages of a job that has not failed, each under its product's name."""
+        notes, warnings = (
+            [f"{self.job.name}: {line}" for line in each] for each in (self.notes, self.messages)
+        )
+        monitor.tell([f"{self.status}: {self.job.destination}", *notes], warnings)
 
 
 def plan_jobs(
@@ -102,7 +111,7 @@ def run_jobs(jobs: Sequence[Job], monitor: Monitor) -> Iterator[Outcome]:
 
 def run_job(job: Job, monitor: Monitor) -> Outcome:
     """Of `monitor`, only the progress and Cancel are used: messages are in the outcome."""
-    log = _Warnings(monitor)
+    log = _Messages(monitor)
     stop_if_cancelled(log)
     try:
         with plain_memory_errors(), cancellable(log):
@@ -120,7 +129,7 @@ def run_job(job: Job, monitor: Monitor) -> Outcome:
             leftover.unlink()
     if finished:
         return Outcome(replace(job, destination=finished), "skipped")
-    return Outcome(job, "done", tuple(log.warnings))
+    return Outcome(job, "done", tuple(log.warnings), tuple(log.notes))
 
 
 def tally(outcomes: Iterable[Outcome]) -> str:
@@ -129,13 +138,17 @@ def tally(outcomes: Iterable[Outcome]) -> str:
     return f"{counts['done']} done, {counts['skipped']} skipped, {counts['failed']} failed"
 
 
-class _Warnings(Quiet):
+class _Messages(Quiet):
     def __init__(self, whole: Monitor) -> None:
         super().__init__(whole)
+        self.notes: list[str] = []
         self.warnings: list[str] = []
 
     def progress(self, fraction: float) -> None:
         self._whole.progress(fraction)
+
+    def info(self, message: str) -> None:
+        self.notes.append(message)
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
