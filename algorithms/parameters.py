@@ -25,7 +25,7 @@ from ..ressr_plugin.qgis_ui.resources import translated
 
 _PRODUCT_FILTER = (
     "Products (*.zip *.tar *.gz *.tgz MTD_MSIL*.xml *MTL.txt *MTL.xml *.json *.geojson *.dim *.nc "
-    "*.hdf *.tif);;"
+    "*.hdf *.h5 VOL_*.XML SPOT_*.XML *.tif);;"
     "All files (*)"
 )
 # Where a dialog shows these options. Any other follows them, in the order of the declarations.

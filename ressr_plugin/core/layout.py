@@ -73,6 +73,10 @@ class Layout:
             resolutions,
         )
 
+    def factor_of(self, band: int) -> float:
+        """How many fine pixels make the side of what the band measured."""
+        return self.placements[band].factor * self.resolutions[band]
+
     @property
     def bins(self) -> tuple[int, ...]:
         """How many of each band's pixels, down and across, make one pixel of what it measured."""

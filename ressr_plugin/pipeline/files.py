@@ -130,7 +130,8 @@ def _superresolve(
         with SceneReader(scene, settings.resources.threads, monitor) as reader:
             fit = _fit(scene, reader, settings, ProgressSpan(monitor, 0, _FIT_SHARE))
             report = fit.model.report
-            monitor.tell([*forms[0].notes, *blas_notes(), chosen, *report.notes], report.warnings)
+            notes = [*forms[0].notes, *blas_notes(), chosen, *report.notes]
+            monitor.tell(notes, [*forms[0].warnings, *report.warnings])
             forms = [_tagged(form, scene, settings, report, tags) for form in forms]
             _write(scene, fit, reader, drafts, forms, settings, ProgressSpan(monitor, _FIT_SHARE, end))
         if settings.output.cog:

@@ -68,6 +68,8 @@ class RasterInfo:
     files: tuple[str, ...]
     tags: Mapping[str, str]
     compressed: bool
+    has_geolocation: bool = False
+    """Whether arrays of latitude and longitude place its pixels, as they do a swath's."""
     stamps: Mapping[str, tuple[int, ...]] = field(default_factory=dict, compare=False)
     """By local file that holds its pixels: what changes when that file does."""
 
@@ -94,6 +96,8 @@ class NewRaster:
     band_tags: Sequence[Mapping[str, str]] = ()
     colours: Sequence[str] = ()
     """For each band `red`, `green`, `blue` or nothing; empty where no band has a colour."""
+    units: Sequence[str] = ()
+    """For each band, what its scale gives; empty where no band has a unit."""
 
     @property
     def raw_bytes(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -18,6 +19,7 @@ from ..core.geometry import Window
 from ..errors import RessrError
 from ..monitor import result_of
 from . import openings
+from .attributes import with_plain_attributes
 from .backend import backend
 from .integrity import refuse_changed, refuse_truncated, stamps_of
 from .interface import READ_SETTINGS, Raster, RasterError, RasterInfo
@@ -30,6 +32,7 @@ Value = TypeVar("Value")
 _CONNECTIONS = 16  # that open files at the same time
 _VRT_DEPTH = 4
 _MAY_HIDE_DAMAGE = (".vrt", ".img", ".dat", ".bsq", ".bil", ".bip")  # as a virtual raster's sources
+_PACKED_HDF = re.compile(r"(?i)/vsi(zip|tar|gzip)/.*\.(hdf4?|nc4?)(\.gz)?")
 
 
 def reading() -> AbstractContextManager[object]:
@@ -65,7 +68,7 @@ def _describe(path: str, drivers: Sequence[str] = ()) -> RasterInfo:
     if threading.current_thread() is not threading.main_thread():
         openings.quieten_hdf5()
     with closing(openings.open_raster(path, drivers=drivers)) as raster:
-        info = raster.describe()
+        info = with_plain_attributes(raster.describe())
     bands = (
         replace(band, sources=tuple(replace(each, path=from_gdal(each.path)) for each in band.sources))
         for band in info.bands
@@ -86,6 +89,11 @@ def _describe_local(path: str, depth: int = _VRT_DEPTH) -> RasterInfo:
     except RasterError as error:
         if not os.path.exists(path) and ":" not in path[2:] and not path.startswith("/vsi"):
             raise RessrError(f"{path} does not exist. Check the path.") from error
+        if _PACKED_HDF.fullmatch(path):
+            raise RessrError(
+                f"{path} is an HDF or netCDF file inside an archive, where GDAL cannot read it. Unpack "
+                "(unzip) the archive, and give the file."
+            ) from error
         raise RessrError(
             f"{path} cannot be opened as a raster ({from_gdal(str(error))}). If it is one, it is damaged or "
             "truncated: download or copy it again."

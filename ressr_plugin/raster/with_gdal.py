@@ -168,6 +168,7 @@ class _Raster:
                 tuple(dataset.GetFileList() or ()),
                 {**(dataset.GetMetadata("IMAGERY") or {}), **(dataset.GetMetadata() or {})},
                 dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") is not None,
+                bool(dataset.GetMetadata("GEOLOCATION")),
             )
 
     def _band(self, number: int, virtual: bool) -> BandInfo:
@@ -297,6 +298,9 @@ def _label(dataset: Any, raster: NewRaster) -> None:
             )
     for number, tags in enumerate(raster.band_tags, 1):
         dataset.GetRasterBand(number).SetMetadata(dict(tags))
+    for number, unit in enumerate(raster.units, 1):
+        if unit:
+            dataset.GetRasterBand(number).SetUnitType(unit)
     if any(raster.colours):
         for number, colour in enumerate(raster.colours, 1):
             tag = getattr(gdal, f"GCI_{colour.title()}Band") if colour else gdal.GCI_Undefined

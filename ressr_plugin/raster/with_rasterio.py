@@ -129,6 +129,7 @@ class _Raster:
                 tuple(dataset.files),
                 {**dataset.tags(ns="IMAGERY"), **dataset.tags()},
                 "COMPRESSION" in dataset.tags(ns="IMAGE_STRUCTURE"),
+                bool(dataset.tags(ns="GEOLOCATION")),
             )
 
     def _bands(self) -> Iterator[BandInfo]:
@@ -243,6 +244,8 @@ def create_raster(path: str, raster: NewRaster, options: Mapping[str, str]) -> _
         dataset.update_tags(**raster.tags)
         for number, tags in enumerate(raster.band_tags, 1):
             dataset.update_tags(number, **tags)
+        if any(raster.units):
+            dataset.units = tuple(raster.units)
         if any(raster.colours):
             dataset.colorinterp = [ColorInterp[colour or "undefined"] for colour in raster.colours]
         if grid.gcps and not grid.transform:

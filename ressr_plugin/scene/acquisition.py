@@ -22,7 +22,10 @@ def acquisition_of_file(info: RasterInfo, stated: Acquisition) -> Acquisition:
     """
     file = redact(info.files[0] if info.files else info.path)
     *_, folder, name = ["", *re.split(r"[/\\]", file)]
-    told = acquisition_in_tags(info.tags).filled_from(acquisition_in(name))
+    tagged, named = acquisition_in_tags(info.tags), acquisition_in(name)
+    if named.acquired.startswith(tagged.acquired):  # the name may add the time of day
+        tagged = replace(tagged, acquired=named.acquired)
+    told = tagged.filled_from(named)
     around = acquisition_in(folder)
     # A folder's date may be that of the download, unless the folder is named for a scene or a date alone.
     if around.platform or around.tile or re.fullmatch(r"[\d_.-]+", folder):
@@ -37,6 +40,7 @@ def acquisition_of_scene(told: Sequence[Acquisition], product: str) -> Acquisiti
         acquired=_commonest(each.acquired for each in told),
         tile="+".join(sorted({each.tile for each in told if not _NO_PLACE.fullmatch(each.tile)})),
         product_id=", ".join(sorted({each.product_id for each in told} - {""})),
+        named_time=_commonest(each.named_time for each in told),
     )
     named = acquisition_in(product)
     if not (named.tile or named.platform):

@@ -12,6 +12,7 @@ from .acquisition import acquisition_of_scene
 from .bands import messages
 from .bands.decision import build_table
 from .bands.evidence import BY_POSITION, RGB
+from .bands.names import band_key
 from .bands.refusals import check_table
 from .bands.table import BandTable, Row
 from .grids.common_grid import CommonGrid, extent_window
@@ -41,8 +42,8 @@ def build_scene(table: BandTable, options: SceneOptions) -> Scene:
 
     written, colours = _written(table, options.write), _colours(rows)
     bands = tuple(
-        Band(row, view, row in written, radiometry_of(row.given.source), colours.get(row, ""))
-        for row, view in zip(rows, common.views)
+        Band(row, view, row in written, radiometry, colours.get(row, ""))
+        for row, view, radiometry in zip(rows, common.views, radiometry_of(rows))
     )
     grid = common.grid
     window = extent_window(grid, options.bounds, options.bounds_crs) if options.bounds else grid.window
@@ -58,6 +59,7 @@ def build_scene(table: BandTable, options: SceneOptions) -> Scene:
         (*messages.warnings(table), *common.warnings),
         acquisition.acquired,
         acquisition.product_id,
+        acquisition.named_time,
     )
 
 
@@ -84,7 +86,7 @@ def _ordered(table: BandTable, order: str) -> list[Row]:
         return rows
 
     def rank(row: Row) -> float:
-        if row.known is None:
+        if row.known is None or (order != "sensor" and _keeps_its_place(row)):
             return math.inf
         return sensor.bands.index(row.known) if order == "sensor" else row.known.wavelength
 
@@ -92,6 +94,15 @@ def _ordered(table: BandTable, order: str) -> list[Row]:
     stay = [row for row in rows if row.named_by == BY_POSITION and row.makers] if table.stacks else []
     moved = iter(sorted((row for row in rows if row not in stay), key=rank))
     return [row if row in stay else next(moved) for row in rows]
+
+
+def _keeps_its_place(row: Row) -> bool:
+    """Earlier releases left such a band unnamed, and programs rely on the place that it had then."""
+    metadata = row.given.source.metadata
+    if not metadata.keeps_order or row.named_by != metadata.source:
+        return False
+    own_keys = {key for clue in row.given.clues if clue.source != metadata.source for key in clue.keys}
+    return band_key(row.name) not in own_keys
 
 
 def _written(table: BandTable, names: Sequence[str]) -> list[Row]:
@@ -112,11 +123,10 @@ def _colours(rows: Sequence[Row]) -> dict[Row, str]:
 
 
 def _layout(bands: Sequence[Band], common: CommonGrid) -> Layout:
-    factors = [band.reflectance or (1.0, 0.0) for band in bands]
     return Layout.of(
         [band.name for band in bands],
         common.placements,
-        [-bias / gain for gain, bias in factors],
+        [band.radiometry.zero for band in bands],
         [saturation_flag(band.row, band.view.missing) for band in bands],
         [band.row.resolution.measured / band.row.resolution.native for band in bands],
     )

@@ -17,11 +17,13 @@ from ..raster.reading import describe, describe_all, reading
 from ..tags import VERSION_TAG
 from .acquisition import acquisition_of_file
 from .bands.auxiliary import auxiliary_names, is_uncounted
-from .bands.names import common_keys
+from .bands.names import band_key, common_keys
+from .bands.sensors import band_keys
 from .discovery.candidates import Candidate, candidates, choose
 from .layers import Layer, LayerBand, Opened, OpenLayer, PassedOver, stem_of
 from .producer_metadata import RasterMetadata
 from .products.containers import Disk
+from .products.prisma import refuse_prisma
 from .products.reader import Asset, Product
 from .products.registry import READERS
 from .products.time_series import band_times, chosen_time
@@ -108,11 +110,13 @@ class _Collector:
         stop_if_cancelled()
         if info.driver in _SERVICES:
             raise RessrError(not_a_raster(layer.label or layer.path, info.driver))
+        refuse_prisma(info)
         opened, files = self.opened, files_behind(info)
         opened.files += [*files, *(local_file(file) for file in files if file.startswith("/vsi"))]
         if not info.bands:
             self._add_subdatasets(layer, info, metadata)
             return
+        info = _with_tagged_names(info)
         metadata = explained(info, self.disk, metadata)
         info = _corrected(info, metadata, layer.crs)
         if info.driver == "VRT":
@@ -178,14 +182,22 @@ class _Collector:
 
 
 def explained(info: RasterInfo, disk: Disk, metadata: RasterMetadata | None = None) -> RasterMetadata:
-    """What is known of a raster: `metadata`, or else the first reader's word, and its own name and tags."""
+    """What is known of a raster: its product's `metadata`, the first reader's word, and its name and tags."""
+    if metadata is None:
+        metadata = _by_a_reader(info, disk)
+    elif not any(band.has_factors for band in metadata.bands):  # a catalogue may leave those to the producer
+        metadata = metadata.filled_from(_by_a_reader(info, disk), len(info.bands))
+    return replace(metadata, acquisition=acquisition_of_file(info, metadata.acquisition))
+
+
+def _by_a_reader(info: RasterInfo, disk: Disk) -> RasterMetadata:
     # A virtual raster may have rescaled its sources, and so may we.
     for reader in READERS if info.driver != "VRT" and VERSION_TAG not in info.tags else ():
         # The user did not ask for metadata that merely lies nearby, so its damage stops nothing.
         with suppress(RessrError):
-            metadata = metadata or reader.explain(info, disk)
-    metadata = metadata or RasterMetadata()
-    return replace(metadata, acquisition=acquisition_of_file(info, metadata.acquisition))
+            if metadata := reader.explain(info, disk):
+                return metadata
+    return RasterMetadata()
 
 
 def files_behind(info: RasterInfo, depth: int = 4) -> list[str]:
@@ -215,7 +227,17 @@ def _described(assets: Sequence[Asset]) -> list[RasterInfo | None]:
     return [infos.get(asset.path) for asset in assets]
 
 
+def _with_tagged_names(info: RasterInfo) -> RasterInfo:
+    """Some openEO back ends write a band's name as the tag DESCRIPTION, and not as GDAL's description."""
+    tagged = [band.description or band.tags.get("DESCRIPTION", "") for band in info.bands]
+    if all(band.description for band in info.bands) or band_keys().isdisjoint(map(band_key, tagged)):
+        return info
+    bands = (replace(band, description=name) for band, name in zip(info.bands, tagged))
+    return replace(info, bands=tuple(bands))
+
+
 def _corrected(info: RasterInfo, metadata: RasterMetadata, layer_crs: str) -> RasterInfo:
     crs, transform = layer_crs or metadata.crs or info.grid.crs, metadata.transform or info.grid.transform
-    grid = replace(info.grid, crs=crs, transform=transform)
-    return info if grid == info.grid else replace(info, grid=grid)
+    colours = [metadata.band(band.number).colour for band in info.bands]
+    bands = (band if new is None else replace(band, colour=new) for band, new in zip(info.bands, colours))
+    return replace(info, grid=replace(info.grid, crs=crs, transform=transform), bands=tuple(bands))

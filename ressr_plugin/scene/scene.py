@@ -59,6 +59,8 @@ class Scene:
     """ISO 8601, a date or a date and time in UTC; empty where unknown."""
     product_id: str = ""
     """The producer's name for the product; empty where unknown."""
+    named_time: str = ""
+    """As `Acquisition.named_time`."""
 
     @property
     def layers(self) -> Sequence[Layer]:

@@ -27,8 +27,7 @@ def role(row: Row, scene: Scene | None) -> str:
     if scene is None:
         return ""
     index = next(index for index, band in enumerate(scene.bands) if band.row is row)
-    placement = scene.layout.placements[index]
-    factor = placement.factor * scene.layout.resolutions[index]
+    factor = scene.layout.factor_of(index)
     action = f"sharpened ×{factor:.3g}" if index in scene.layout.sharpened else "guide"
     return action if scene.bands[index].written else f"{action}, not written"
 

@@ -192,3 +192,20 @@ def test_band_that_is_empty_on_one_date_is_nodata_there(arrays, expected):
     assert_as_written(result.isel(time=1), expected)
     assert (result.B8A[0] == result.B8A.attrs["_FillValue"]).all()
     assert log.warnings[0].startswith("Left out B8A")
+
+
+def test_reflectance_is_scale_factor_times_the_value_plus_add_offset(arrays):
+    for array in arrays.values():
+        array.attrs = {"scale_factor": 2e-4, "add_offset": -0.1}
+    result = ressr.superresolve_xarray(arrays, {"reflectance": True, "method": "bicubic"})
+    stored = flat(arrays["B04"]).values
+    assert np.allclose(result.B04.values[stored > 0], stored[stored > 0] * 2e-4 - 0.1, atol=1e-6)
+
+
+def test_nodata_that_is_left_over_after_decoding_marks_nothing(arrays):
+    decoded = {name: flat(array).astype("float32") for name, array in arrays.items()}
+    for array in decoded.values():
+        array.attrs, array.encoding = {"nodata": 500}, {"_FillValue": 500}
+        array.values[4, 4] = 500
+    band = ressr.superresolve_xarray(decoded, {"method": "bicubic"}).B04
+    assert band.values[4, 4] == 500 != band.rio.nodata

@@ -165,3 +165,12 @@ def test_folder_of_tiles_that_are_named_by_row_and_column(tmp_path, even):
     tile(tmp_path, even, "S2A_20200101_R1C2", columns=(120, 240))
     scene = opened(tmp_path)
     assert (holds(scene, even, FEW), scene.name) == (True, "Sentinel-2A 2020-01-01 10 m")
+
+
+def test_only_georeferencing_that_is_lost_is_warned_of(backend, tmp_path, even):
+    bare = {"transform": None, "crs": None}
+    files = [write_raster(tmp_path / f"{name}.tif", even[name], 1, **bare) for name in ("B04", "B11")]
+    assert opened(files).warnings == ()
+    with rasterio.open(files[1], "r+") as file:
+        file.update_tags(ns="GEOLOCATION", X_DATASET="longitude.tif", Y_DATASET="latitude.tif")
+    assert opened(files).warnings[0].startswith("The result has no georeferencing: B11 is placed by arrays")

@@ -400,3 +400,31 @@ def test_each_sentinel_2_band_takes_its_own_offset(tmp_path, bands):
     assert scene.layout.saturated == (65535,) * 13
     assert "MTD_MSIL1C.xml" in scene.bands[0].radiometry.source
     assert "nodata" in said(scene)
+
+
+def test_names_in_the_tag_description(tmp_path, even):
+    names = ["B04", "B03", "B02", "B08", "B11"]
+    path = write_raster(tmp_path / "openEO.tif", np.stack([enlarged(even, n) for n in [*names, "B12"]]), 10)
+    with rasterio.open(path, "r+") as file:
+        for number, name in enumerate([*names, "SCL"], 1):
+            file.update_tags(number, DESCRIPTION=name)
+    assert holds(opened(path), even, names)
+
+
+@pytest.mark.parametrize("name", ["Red edge", "red_edge_1", "near infra red", "Deep blue", "coastal-blue"])
+def test_another_colour_is_not_red_or_blue(tmp_path, even, name):
+    colours = write_raster(tmp_path / "ms.tif", np.stack([even["B05"]] * 3), 2, ["Green", name, "NIR"])
+    scene = opened([write_raster(tmp_path / "pan.tif", even["B03"], 1), colours])
+    assert {band.name for band in scene.bands} == {"PAN", "GREEN", "NIR", name}
+
+
+def test_acolites_pan_band_comes_from_its_own_file(tmp_path, even):
+    scene = "L8_OLI_2020_05_18_13_36_10_224078"
+    for name, band, pixel in (
+        ("L2R_rhos_655", "B05", 30),
+        ("L2R_rhos_592", "B06", 30),
+        ("L1R_pan_rhot_592", "B03", 15),
+    ):
+        write_raster(tmp_path / f"{scene}_{name}.tif", np.float32(even[band] / 1e4), pixel)
+    found = native(opened(sorted(tmp_path.glob("*.tif"))))
+    assert {name: image.shape for name, image in found.items()} == {"B8": (198, 240), "B4": (99, 120)}

@@ -160,14 +160,3 @@ def test_folder_may_hold_the_result_and_other_rasters(band_files, bands):
     assert first.names == again.names == list(FACTORS)
     assert "out: an earlier ResSR result" in again.log.text
     assert "elevation: not a band of Sentinel-2" in again.log.text
-
-
-@pytest.mark.parametrize("name", ["toa_B{}.tif", LANDSAT + "_B{}.TIF"])
-@pytest.mark.parametrize(("dtype", "is_scaled"), [("int32", True), ("float32", False), ("uint8", False)])
-def test_products_factors_apply_only_to_values_as_delivered(tmp_path, even, name, dtype, is_scaled):
-    (tmp_path / f"{LANDSAT}_MTL.txt").write_text(landsat_mtl())
-    for number, band, pixel in ((3, "B05", 30), (4, "B06", 30), (8, "B03", 15)):
-        image = even[band] / {"int32": 1, "float32": 1e4, "uint8": 30}[dtype]
-        write_raster(tmp_path / name.format(number), image.astype(dtype), pixel)
-    expected = pytest.approx((4e-5, -0.2)) if is_scaled else None
-    assert [band.reflectance for band in opened(tmp_path).bands] == [expected] * 3

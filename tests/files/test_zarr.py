@@ -131,3 +131,12 @@ def test_a_damaged_chunk_is_refused(backend, bands, check, tmp_path):
     chunk.write_bytes(chunk.read_bytes()[:100])
     with pytest.raises(ressr.RessrError, match=r"b04.*damaged"):
         check(store)
+
+
+def test_decoded_floats_are_not_scaled_again(bands, tmp_path):
+    """They keep EOPF's record of how they were once stored."""
+    decoded = {name: np.float32(band * 1e-4 - 0.1) for name, band in bands.items()}
+    dropped = ("scale_factor", "add_offset")
+    store = eopf_product(tmp_path, decoded, lambda own: {key: own[key] for key in own if key not in dropped})
+    result = run(store, tmp_path / "r.tif", method="bicubic", reflectance=True)
+    assert np.array_equal(result["B04"], decoded["B04"])

@@ -88,7 +88,8 @@ class Identity:
             {posixpath.basename(redact(name)) for name in self.scene.read_files if is_remote(name)}
         )
         # Remote files are not downloaded for this, so the scene's own account stands in for their bytes.
-        account = (remote, self.scene.product_id, self.scene.acquired, self.scene.grid.transform)
+        time = self.scene.acquired or self.scene.named_time
+        account = (remote, self.scene.product_id, time, self.scene.grid.transform)
         return digest(repr((sorted(local), account if remote else ())))
 
     @cached_property

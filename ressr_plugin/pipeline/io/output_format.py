@@ -27,7 +27,8 @@ class OutputFormat:
     raster: NewRaster
     bands: tuple[OutputBand, ...]
     encoding: Encoding
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def output_format(scene: Scene, options: OutputOptions) -> OutputFormat:
@@ -67,8 +68,11 @@ def output_format(scene: Scene, options: OutputOptions) -> OutputFormat:
         {VALUES_TAG: "reflectance" if options.reflectance else "stored"},
         [_band_tags(scene, index, options.reflectance) for index in indexes],
         [band.colour for band in bands],
+        ["" if options.reflectance else band.radiometry.unit for band in bands],
     )
-    return OutputFormat(raster, tuple(outputs), Encoding(dtype, nodata), tuple(notes))
+    caveats = (band.row.given.source.stated.caveat for band in bands if options.reflectance)
+    warnings = tuple(dict.fromkeys(filter(None, caveats)))
+    return OutputFormat(raster, tuple(outputs), Encoding(dtype, nodata), tuple(notes), warnings)
 
 
 def error_map_format(scene: Scene, result: OutputFormat) -> OutputFormat:
@@ -92,8 +96,9 @@ def error_map_format(scene: Scene, result: OutputFormat) -> OutputFormat:
             for n in kept
         ],
         colours=(),
+        units=[result.raster.units[n] for n in kept],
     )
-    return OutputFormat(raster, tuple(result.bands[n] for n in kept), Encoding(np.dtype("f4"), math.nan), ())
+    return OutputFormat(raster, tuple(result.bands[n] for n in kept), Encoding(np.dtype("f4"), math.nan))
 
 
 def _nodata(bands: Sequence[Band], dtype: np.dtype) -> float | None:
@@ -113,10 +118,7 @@ def _nodata(bands: Sequence[Band], dtype: np.dtype) -> float | None:
 
 def _reflectance(band: Band) -> tuple[float, float]:
     if band.reflectance is None:
-        raise RessrError(
-            f"{band.name} cannot be written as reflectance: neither product metadata (MTD or MTL) nor its "
-            "file gives a scale for it. Give the whole product, leave the band out, or turn reflectance off."
-        )
+        raise RessrError(f"{band.name} cannot be written as reflectance: {band.radiometry.lack}.")
     return band.reflectance
 
 
@@ -150,7 +152,7 @@ def _formula(band: Band) -> str:
 
 def _band_tags(scene: Scene, index: int, as_reflectance: bool) -> dict[str, str]:
     band = scene.bands[index]
-    tags = {FACTOR_TAG: f"{scene.layout.placements[index].factor:.6g}"}
+    tags = {FACTOR_TAG: f"{scene.layout.factor_of(index):.6g}"}
     if band.row.known:
         tags[WAVELENGTH_TAG] = f"{band.row.known.wavelength:g}"
     if band.reflectance and not as_reflectance:

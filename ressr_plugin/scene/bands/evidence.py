@@ -144,7 +144,7 @@ def gather(layers: Sequence[OpenLayer]) -> list[InputBand]:
         images = [band for band in layer.bands if band is not mask]
         for band in layer.bands:
             clues = _clues(layer, band, images, shared)
-            bands.append(InputBand(layer, band, clues, _pixel_size(band.file.grid, widest), mask))
+            bands.append(InputBand(layer, band, clues, _pixel_size(band, widest), mask))
     return bands
 
 
@@ -161,9 +161,10 @@ def by_layer(bands: Iterable[InputBand]) -> list[list[InputBand]]:
     return list(layers.values())
 
 
-def _pixel_size(grid: Grid, widest: int) -> float:
+def _pixel_size(band: LayerBand, widest: int) -> float:
+    grid = band.file.grid
     if grid.transform is None:
-        return widest / grid.width
+        return band.metadata.pixel_size or widest / grid.width
     return metres_per_pixel(grid) or max(grid.pixel_size)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ _NUMBERED = re.compile(r"[bim]\d+([abnlh]|vcid\d)?")
 _COPY_MARK = re.compile(r"(?i)( ?\(\d{1,2}\)|( -)? copy( \(?\d{1,2}\)?)?)$")
 _WORD = re.compile(r"[^\W_]+")
 _LONGEST_PHRASE = 3
+_OTHER_COLOURS = re.compile(r"red edge\d*|(infra|far) red|(deep|coastal|ultra) blue")
 
 
 class Phrase(NamedTuple):
@@ -45,12 +46,18 @@ def phrases(text: str) -> tuple[Phrase, ...]:
     parts = words(text)
     found = []
     for start in range(len(parts)):
-        found.append(Phrase(start, start + 1, band_key(parts[start])))
+        if not _is_part_of_another_colour(parts, start):
+            found.append(Phrase(start, start + 1, band_key(parts[start])))
         for last in range(start + 1, min(start + _LONGEST_PHRASE, len(parts))):
             if parts[last - 1][-1].isdigit() and parts[last][0].isdigit():
                 break  # B1_1 is not B11
             found.append(Phrase(start, last + 1, band_key("".join(parts[start : last + 1]))))
     return tuple(sorted(found, key=lambda each: (not is_numbered(each.key), -each.stop, each.start)))
+
+
+def _is_part_of_another_colour(parts: Sequence[str], index: int) -> bool:
+    pairs = parts[max(index - 1, 0) : index + 1], parts[index : index + 2]
+    return parts[index] in ("red", "blue") and any(_OTHER_COLOURS.fullmatch(" ".join(pair)) for pair in pairs)
 
 
 def keys_in(text: str) -> list[str]:

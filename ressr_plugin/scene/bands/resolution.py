@@ -71,7 +71,7 @@ def _copies(band: InputBand) -> float:
 
 def _unit(stated: Mapping[InputBand, float]) -> float:
     """Where no grid has a size in metres, the finest pixels are taken to have the finest resolution."""
-    if not stated or any(metres_per_pixel(band.grid) for band in stated):
+    if not stated or any(metres_per_pixel(band.grid) or band.source.metadata.pixel_size for band in stated):
         return 1.0
     smallest = min(band.pixel_size for band in stated)
     return min(size for band, size in stated.items() if band.pixel_size < _SAME * smallest) / smallest or 1.0

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..layers import stem_of
+from ..nodata.validity import is_flag_layer
 from ..reasons import LeftOut, Reason
 from .auxiliary import auxiliary_names
 from .evidence import InputBand, shared_words
@@ -95,6 +96,8 @@ def _no_measurement(band: InputBand, by_name: LeftOut | None) -> LeftOut | None:
         return reason
     if by_name and not stated.name:
         return by_name
+    if is_flag_layer(band.source) and not stated.name:
+        return LeftOut(Reason.QUALITY)
     return LeftOut(Reason.COLOUR_TABLE) if band.info.has_classes else None
 
 

@@ -7,6 +7,8 @@ import posixpath
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -237,12 +239,19 @@ def _by_acquisition(scenes: list[Candidate]) -> list[Candidate]:
     for scene in sorted(scenes, key=lambda scene: -len(scene.paths)):
         own = scene.acquisition
         alike = groups.setdefault((own.platform, own.date or scene.name, own.tile), [])
-        if partner := next((each for each in alike if each.bands.isdisjoint(scene.bands)), None):
-            partner.parts += scene.parts
+        if partners := [each for each in alike if each.bands.isdisjoint(scene.bands)]:
+            min(partners, key=partial(_remoteness, scene)).parts += scene.parts
             joined.add(scene)
         else:
             alike.append(scene)
     return [scene for scene in scenes if scene not in joined]
+
+
+def _remoteness(scene: Candidate, other: Candidate) -> tuple[timedelta, int]:
+    """The least for the other part of one granule or order: the nearest in time, and then in its folder."""
+    own, theirs = (set(Path(each.paths[0]).parents) for each in (scene, other))
+    gap = scene.acquisition.time_from(other.acquisition)
+    return gap or timedelta(), -len(own & theirs)
 
 
 def _without_further_versions(scenes: list[Candidate]) -> list[Candidate]:

@@ -15,7 +15,7 @@ from ..nodata.collars import CollaredView
 from ..nodata.fill import Holes, brightest_first
 from .blocks import Blocks, averaged_warning, block_sizes, copied_note
 from .common_grid import CommonGrid, Member, align, is_one_resolution
-from .unrectified import with_transforms
+from .unrectified import lost_georeferencing, with_transforms
 from .views import FileView
 
 _NEARLY = 1.1
@@ -39,14 +39,15 @@ def place_bands(table: BandTable, rows: Sequence[Row], holes: Holes) -> tuple[Co
             f"{row.name} was measured at {row.resolution.measured:g} m and delivered on finer pixels, and is "
             "sharpened from there."
         )
-    return replace(common, warnings=[*averaged_warning(reduced), *common.warnings]), notes
+    lost = lost_georeferencing([row.given for row in rows], common.grid)
+    return replace(common, warnings=[*lost, *averaged_warning(reduced), *common.warnings]), notes
 
 
 def _members(
     table: BandTable, rows: Sequence[Row], holes: Holes, blocks: Mapping[Row, Blocks]
 ) -> list[Member]:
     tiles = [tile for row in rows for tile in table.tiles[row]]
-    grids = with_transforms([tile.given.grid for tile in tiles], [tile.given.origin for tile in tiles])
+    grids = with_transforms([tile.given for tile in tiles])
     views = {}
     for tile, grid in zip(tiles, grids):
         file = replace(tile.given.source.file, grid=grid)

@@ -12,6 +12,7 @@ from ...errors import RessrError
 from ...raster.backend import backend
 from ...raster.crs import differ
 from ...raster.grid import GeoTransform, Grid
+from ..bands.evidence import InputBand
 
 # The powers of longitude, latitude and height in the twenty terms of an RPC00B polynomial.
 _TERMS = "000 100 010 001 110 101 011 200 020 002 111 300 120 102 210 030 012 201 021 003"
@@ -19,8 +20,9 @@ _POWERS = np.array([list(map(int, term)) for term in _TERMS.split()])
 _AGREES = 2  # coarse pixels: the sensor model is trusted over the sizes only where it differs by more
 
 
-def with_transforms(grids: Sequence[Grid], origins: Sequence[str]) -> list[Grid]:
-    """The grids, with transforms into the largest one's pixels if none has its own. `origins` name them."""
+def with_transforms(bands: Sequence[InputBand]) -> list[Grid]:
+    """Their grids, with transforms into the largest one's pixels if none has its own."""
+    grids, origins = [band.grid for band in bands], [band.origin for band in bands]
     unplaced = [origin for grid, origin in zip(grids, origins) if grid.transform is None]
     if not unplaced:
         for grid, origin in zip(grids, origins):
@@ -32,22 +34,48 @@ def with_transforms(grids: Sequence[Grid], origins: Sequence[str]) -> list[Grid]
             f"{unplaced[0]} has no georeferencing, and other bands have, so they cannot be aligned. "
             "Georeference it, or leave it out."
         )
-    largest = max(grids, key=lambda grid: grid.window.area)
+    largest = max(bands, key=lambda band: band.grid.window.area)
+    return [replace(band.grid, transform=_within(largest, band), crs="") for band in bands]
+
+
+def lost_georeferencing(bands: Sequence[InputBand], result: Grid) -> list[str]:
+    """A warning, where the input can be placed on the Earth and the result cannot, or only roughly."""
+    if result.transform or result.rpcs:
+        return []
+    # A few control points do place a narrow scene, but not a wide swath, whose pixels grow toward its edges.
+    if result.gcps and not any(band.source.metadata.pixel_size for band in bands):
+        return []
+    kept = "only rough control points" if result.gcps else "no georeferencing"
     return [
-        replace(grid, transform=_within(largest, grid, origin), crs="")
-        for grid, origin in zip(grids, origins)
-    ]
+        f"The result has {kept}: {band.origin} {cause}. It has the finest band's rows and columns as GDAL "
+        "reads them, so geolocate it as you would that band."
+        for band in bands
+        if (cause := _how_placed(band))
+    ][:1]
 
 
-def _within(largest: Grid, grid: Grid, origin: str) -> GeoTransform:
+def _how_placed(band: InputBand) -> str:
+    """For that warning; empty where the band has no georeferencing to lose."""
+    if band.source.file.has_geolocation or band.source.metadata.pixel_size:
+        return "is placed by arrays of latitude and longitude, which a GeoTIFF cannot hold"
+    if band.grid.rpcs or band.grid.gcps:
+        return "has RPCs or control points, but the finest band has none"
+    return "is of an HDF-EOS5 file whose grid cannot be read" if "/HDFEOS/" in band.source.file.path else ""
+
+
+def _within(finest: InputBand, band: InputBand) -> GeoTransform:
+    largest, grid, origin = finest.grid, band.grid, band.origin
     factor = factor_between(largest.window.shape, grid.window.shape)
-    ties = _ties(largest, grid) if grid.window != largest.window else None
+    # One instrument's scans line up by their sizes, and a wide swath's control points are too rough to say.
+    is_aligned = grid.window == largest.window or band.source.metadata.pixel_size
+    ties = None if is_aligned else _ties(largest, grid)
     if ties is not None and not (factor and np.abs(ties[0] / factor - ties[1]).mean() < _AGREES):
         (across, left), (down, top) = (np.polyfit(ties[1][:, axis], ties[0][:, axis], 1) for axis in (0, 1))
         if min(across, down) > 0:
             return float(left), float(across), 0.0, -float(top), 0.0, -float(down)
     if factor:
-        return 0.0, factor, 0.0, 0.0, 0.0, -factor
+        (row, column), (own_row, own_column) = (each.source.metadata.shared_point for each in (finest, band))
+        return column - own_column * factor, factor, 0.0, own_row * factor - row, 0.0, -factor
     raise RessrError(
         f"{origin} has no georeferencing, and its size ({grid.width} × {grid.height}) is in no one "
         f"ratio to that of the largest band ({largest.width} × {largest.height}). Georeference the rasters."

@@ -117,4 +117,4 @@ def _leader(tiles: Sequence[InputBand]) -> InputBand:
 
 
 def _when(tile: InputBand) -> str:
-    return f"{tile.acquisition.platform} {tile.acquisition.acquired}".strip()
+    return f"{tile.acquisition.platform} {tile.acquisition.time}".strip()

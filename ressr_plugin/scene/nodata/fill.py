@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,8 +10,10 @@ import numpy as np
 
 from ..bands.evidence import InputBand, by_layer
 from ..bands.table import BandTable, Row
+from ..layers import Range
 from .collars import Corner, empty_corners, filled_corners
 from .missing import Missing, is_value, representable, stated_rule, tagged_value, usual_fills
+from .validity import valid_range
 
 _SOLID_ZEROS = 0.02  # of the sample: more than a signed signal lands on by chance
 _BANDS_THAT_AGREE = 3  # in one file, whose common zeros are a collar whatever other files show
@@ -31,7 +34,7 @@ def find_holes(table: BandTable, override: float | None) -> Holes:
     """`override` is `SceneOptions.nodata`, which rules out all guessing."""
     rules = {row: _stated_rule(row.given, override) for row in table.used_tiles}
     if override is not None:
-        return Holes(rules, (), ())
+        return Holes(rules, (), [] if math.isnan(override) else _flag_notes(table))
     rows = [row for row in rules if row.given.source.number not in row.given.layer.layer.untagged]
     filled = [row for row in rows if _sensor_fills_with_zero(row, rules[row])]
     collared = _with_a_collar(table, [row for row in rows if not (_has_zero_fill(row) or _is_tagged(row))])
@@ -41,6 +44,7 @@ def find_holes(table: BandTable, override: float | None) -> Holes:
 
     makers = " and ".join(dict.fromkeys(maker.title for row in filled for maker in row.makers))
     notes = [
+        *_flag_notes(table),
         *_zero_note(table, filled, f"it is the fill of {makers}"),
         *_zero_note(table, collared, "it lies around the image in all bands"),
     ]
@@ -69,6 +73,17 @@ def brightest_first(rows: Sequence[Row]) -> list[Row]:
 
 def _stated_rule(band: InputBand, override: float | None) -> Missing:
     return stated_rule(band.layer.layer, band.source, override, band.mask.info.number if band.mask else None)
+
+
+def _flag_notes(table: BandTable) -> list[str]:
+    names: dict[Range, list[str]] = {}
+    for row in table.used:
+        if valid := valid_range(row.given.source):
+            names.setdefault(valid, []).append(row.name)
+    return [
+        f"{', '.join(own)}: values outside the file's valid range, {low:g} to {high:g}, are taken as nodata."
+        for (low, high), own in names.items()
+    ]
 
 
 def _zero_note(table: BandTable, rows: Sequence[Row], cause: str) -> list[str]:

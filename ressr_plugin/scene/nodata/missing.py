@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..layers import Layer, LayerBand, Range
+from .validity import flag_ranges
 
 _FLOAT32_END = 3.4e38  # as people and programs round float32's extreme
 _ROUNDED = 1.5e-3  # of a huge nodata value: how far its tag may be from the pixels that it means
@@ -49,8 +50,9 @@ class Missing:
                 tests.append(~is_value(pixels, value))
                 if value in self.suspects and not tests[-1].all():
                     self.met.add(value)
-        exact = pixels.astype(np.float64) if self.ranges else pixels  # an excluded end is one step away
-        tests += [(exact < least) | (exact > most) for least, most in self.ranges]
+        ranges = [(least, most) for least, most in self.ranges if least <= high and low <= most]
+        exact = pixels.astype(np.float64) if ranges else pixels  # an excluded end is one step away
+        tests += [(exact < least) | (exact > most) for least, most in ranges]
         tests += [mask != 0 for mask in masks]
         if not tests:
             return None
@@ -105,6 +107,8 @@ def stated_rule(layer: Layer, band: LayerBand, override: float | None, mask: int
     if override is None and band.number not in layer.untagged:
         values = [band.info.nodata, band.stated.nodata]
     values += [low for low, high in ranges if low == high]
+    is_all_valid = override is not None and math.isnan(override)
+    flags = [] if is_all_valid or dtype.kind == "c" else flag_ranges(band)
     alpha = mask or next(
         (
             each.number
@@ -116,7 +120,7 @@ def stated_rule(layer: Layer, band: LayerBand, override: float | None, mask: int
     fitted = (_fitted(value, dtype) for value in values if value is not None and math.isfinite(value))
     return Missing(
         tuple(dict.fromkeys(value for value in fitted if representable(value, dtype))),
-        tuple((low, high) for low, high in ranges if low != high),
+        (*((low, high) for low, high in ranges if low != high), *flags),
         alpha if alpha != band.info.number else None,
         band.info.has_mask,
     )

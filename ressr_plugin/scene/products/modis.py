@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from ...raster.interface import RasterInfo
 from ..producer_metadata import Acquisition, RasterMetadata
+from .acquisition_names import acquisition_in
 from .containers import Disk
 from .named_files import NamedFiles
 
@@ -26,7 +27,7 @@ class Modis(NamedFiles):
 
     def acquisition(self, name: re.Match[str]) -> Acquisition:
         granule = re.match(r"(?i)\w+\.A\d{7}\.h\d\dv\d\d\.\d{3}\.\d{13}", name.string)
-        return replace(super().acquisition(name), level="L2", product_id=granule[0] if granule else "")
+        return replace(acquisition_in(name.string), level="L2", product_id=granule[0] if granule else "")
 
     def explain(self, info: RasterInfo, disk: Disk) -> RasterMetadata | None:
         # Its scale_factor divides, and GDAL's scale multiplies. Converted files inherit it under any name.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import posixpath
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ...raster.crs import metres_per_pixel
@@ -16,11 +16,11 @@ from ..bands.sensors import sensor_named
 from ..layers import stem_of
 from ..producer_metadata import Acquisition, BandMetadata, Conversion, RasterMetadata
 from ..reasons import LeftOut, Reason
-from .acquisition_names import acquisition_in
+from .acquisition_names import acquisition_in, is_of_one_day, time_in
 from .containers import Container, Disk
 from .reader import ALL_BANDS, Asset, Product, ProductReader
 
-_OF_SUBDATASETS = (".nc", ".hdf", ".h5")
+OF_SUBDATASETS = (".nc", ".hdf", ".h5")
 
 
 class StackOrder(NamedTuple):
@@ -78,7 +78,8 @@ class NamedFiles(ProductReader):
     def acquisition(self, name: re.Match[str]) -> Acquisition:
         """What a file's name tells."""
         stated = Acquisition(self.sensor, level=self.level, product_id=name.expand(self.product_id))
-        return stated.filled_from(acquisition_in(name.string))
+        told = stated.filled_from(acquisition_in(name.string))
+        return replace(told, acquired=time_in(name["scene"]) if is_of_one_day(name["scene"]) else "")
 
     def band_name(self, word: str, sensor: str) -> str:
         """The sensor's name for what the producer calls `word`, or `ALL_BANDS`; empty if that is no band.
@@ -101,7 +102,7 @@ class NamedFiles(ProductReader):
                 continue
             scene, path = self.scene(name, member), container.locate(member)
             acquisition = self.acquisition(name)
-            holds_layers = not name["band"] and member.lower().endswith(_OF_SUBDATASETS)
+            holds_layers = not name["band"] and member.lower().endswith(OF_SUBDATASETS)
             band = ALL_BANDS if holds_layers else self.band_name(_group(name, "band"), acquisition.sensor)
             if not band:
                 others.append((posixpath.basename(scene), path))
@@ -174,7 +175,7 @@ def _group(name: re.Match[str], group: str) -> str:
 
 def _prefer_band_files(product: Product) -> None:
     """A netCDF or HDF file is passed over where its bands were exported beside it."""
-    packed = [asset for asset in product.assets if asset.path.lower().endswith(_OF_SUBDATASETS)]
+    packed = [asset for asset in product.assets if asset.path.lower().endswith(OF_SUBDATASETS)]
     if len(product.assets) > len(packed) + 2:
         for asset in packed:
             product.assets.remove(asset)

@@ -43,7 +43,8 @@ PRODUCERS = (
     NamedFiles(
         "ACOLITE",
         r"(?P<scene>(?:S2[A-D]_MSI|L[89]_OLI|L7_ETM)_\d{4}(?:_\d\d){5}.*?)_L(?:1R|2R|2W)"
-        r"(?:_(?:(?P<version>rho[stw]|rhorc|(?P<unscaled>Rrs))_(?=\d+$))?(?P<band>.+))?",
+        r"(?:_(?:(?P<version>rho[stw]|rhorc|(?P<unscaled>Rrs))_(?=\d+$))?(?P<band>.+?))?"
+        r"(?:(?<=_pan)_rhot_\d+)?",  # Landsat's pan band has a file of its own
         reflectance={"float32": (1.0, 0.0)},  # but Rrs is per steradian
         versions=("rhos", "rhow", "rrs", "rhorc", "rhot"),
     ),

@@ -21,6 +21,7 @@ from ..json_documents import Document, load, mapping, number, parse, sequence, t
 from ..landsat import COLLECTION_2_SURFACE
 from ..metadata_text import decode
 from ..reader import Asset, Product, ProductReader
+from ..sentinel2_mtd import reflectance_of_baseline
 from ..zarr import product_at, store_of
 from .assets import RasterAsset, band_keys, native_assets, raster_assets
 from .links import locate, self_link
@@ -34,8 +35,6 @@ _PRODUCT_IDS = ("s2:product_uri", "sentinel:product_id", "landsat:product_id")
 _BASELINES = ("s2:processing_baseline", "sentinel:processing_baseline")
 _OFFSET_FLAGS = ("earthsearch:boa_offset_applied", "sentinel:boa_offset_applied")
 _AS_DELIVERED = re.compile(r"S2[A-D]_|L[CEO]0[789]_L[12]")  # the IDs of products that were not reprocessed
-_NO_UNIT = re.compile(r"(?i)|1|-|none|dn|dl|unitless|dimensionless|.*reflectance.*|digital.*")
-_FIRST_BASELINE_WITH_OFFSET = 4
 _OLI_LEVEL_1 = (2e-5, -0.1)
 _LESSER = LeftOut(Reason.LESSER_VERSION)
 
@@ -112,13 +111,8 @@ class _Item:
                 f"None of the band files of the STAC item {self._origin} is there, such as "
                 f"{product.absent[0].path}. Download them, or give the item by its address."
             )
-        offsets = [
-            band.reflectance[1]
-            for a in product.assets
-            if a.metadata
-            for band in a.metadata.bands
-            if band.reflectance
-        ]
+        bands = [band for asset in product.assets if asset.metadata for band in asset.metadata.bands]
+        offsets = [factors[1] for band in bands if (factors := band.scale or band.reflectance)]
         if self._offset_flag() is False and any(offsets):
             product.warnings.append(
                 f"{self._name} says that its bands still hold the offset of 1000, and Earth Search has said "
@@ -168,16 +162,20 @@ class _Item:
         wavelength = micrometres and (micrometres * 1000 if micrometres < 100 else micrometres)
         scale, offset = (number(fields, f"raster:{key}", key) for key in ("scale", "offset"))
         stated = (scale or 1.0, offset or 0.0) if scale not in (None, 1) or offset else None
-        metadata = BandMetadata(name, wavelength, number(fields, "nodata"))
-        is_thermal = self._sensor.is_thermal(name) if self._sensor and name else (wavelength or 0) > 3000
-        if is_thermal or not _NO_UNIT.fullmatch(text(fields, "unit")):
-            metadata, stated = replace(metadata, units=stated), None
-        reflectance = None if is_thermal else stated or self._usual_reflectance()
-        source = f"by the STAC item {self._name}"
+        usual, source = self._usual_reflectance(), f"by the STAC item {self._name}"
         # Earth Search took the offset out of its GeoTIFFs, and links to ESA's JPEG 2000 files as they are.
-        if reflectance and self._offset_flag() and not asset.is_jpeg_2000:
-            reflectance, source = (reflectance[0], 0.0), f"{source}, whose offset is already out"
-        return replace(metadata, reflectance=reflectance, reflectance_source=source)
+        if self._offset_flag() and not asset.is_jpeg_2000:
+            stated, usual = (each and (each[0], 0.0) for each in (stated, usual))
+            source += ", whose offset is already out"
+        return BandMetadata(
+            name,
+            wavelength,
+            number(fields, "nodata"),
+            reflectance=usual,
+            reflectance_source=source,
+            scale=stated,
+            unit=text(fields, "unit"),
+        )
 
     def _offset_flag(self) -> bool | None:
         """Whether Earth Search says that it has subtracted Sentinel-2's offset; None where it is silent."""
@@ -192,7 +190,7 @@ class _Item:
         if own.sensor == "sentinel2":
             named = re.search(r"_N(\d\d)\d\d_", own.product_id)
             baseline = number(self._properties, *_BASELINES) or (int(named[1]) if named else None)
-            return None if baseline is None else (1e-4, -0.1 * (baseline >= _FIRST_BASELINE_WITH_OFFSET))
+            return None if baseline is None else reflectance_of_baseline(baseline)
         if own.level == "L2":
             return COLLECTION_2_SURFACE if "_02_" in self._name else None
         sun = math.sin(math.radians(number(self._properties, "view:sun_elevation") or 0))
