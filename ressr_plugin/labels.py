@@ -28,8 +28,8 @@ INPUT = Wording(
 PRODUCT = Wording(
     QT_TR_NOOP("Product"),
     QT_TR_NOOP(
-        "A Sentinel-2 .SAFE folder, zip or MTD file; a Landsat folder, tar or MTL file; or a folder of band"
-        " files. The second button chooses a folder."
+        "A Sentinel-2 .SAFE folder, zip or MTD file; a Landsat folder, tar or MTL file; another producer's"
+        " folder or file as delivered; or a folder of band files. The second button chooses a folder."
     ),
 )
 OUTPUT = Wording(

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 
@@ -9,7 +10,7 @@ from ressr_plugin.pipeline.batch import identity
 from ressr_plugin.pipeline.batch.jobs import plan_jobs, run_jobs
 from ressr_plugin.raster.destination import _partial_name
 from ressr_plugin.scene.discovery.folders import products_in
-from scripts.generated_scene import write_bands, write_raster
+from scripts.generated_scene import recorded_bands, write_bands, write_raster
 from tests.files.products import archived, small_landsat, small_safe
 from tests.helpers import Log, Written, command, run, settings
 from tests.servers import serving
@@ -165,6 +166,16 @@ def test_an_address_is_a_product_and_its_signature_is_not_kept(tmp_path, bands):
             address = f"{server.address}/stack.tif?sig={signature}"
             assert batch([address], tmp_path / "out", sensor="sentinel-2") == [status]
     assert b"first" not in (tmp_path / "out" / "stack_ressr.tif").read_bytes()
+
+
+def test_a_remote_file_with_a_date_in_its_name_has_the_identity_that_version_0_2_gave_it(tmp_path):
+    bands = recorded_bands(72, 84)
+    stack = np.stack([bands["B04"], bands["B11"].repeat(2, 0).repeat(2, 1)])
+    write_raster(tmp_path / "export_20240115.tif", stack, 10, ["B04", "B11"])
+    with serving(tmp_path) as server:
+        assert batch([f"{server.address}/export_20240115.tif"], tmp_path / "out") == ["done"]
+    tags = Written(tmp_path / "out" / "export_20240115_ressr.tif").tags
+    assert json.loads(tags["RESSR_INPUT"])["samples"] == "381fde11cf020dfa"
 
 
 def test_a_batch_gives_the_notes_of_a_single_run(tmp_path, truth):

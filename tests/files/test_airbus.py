@@ -95,6 +95,9 @@ def test_pleiades_neo_has_six_bands_in_two_sets(tmp_path, images):
         assert holds(scene, images)
         colours = {band.name: band.colour for band in scene.bands if band.colour}
         assert colours == {"RED": "red", "GREEN": "green", "BLUE": "blue"}
+    # Version 0.2 read only the tiles. It knew the pan band by its file's name, and put it first.
+    from_tiles = [band.name for band in opened(sorted(tmp_path.rglob("*.TIF"))).bands]
+    assert from_tiles == ["PAN", "NIR", "REDEDGE", "DEEPBLUE", "RED", "GREEN", "BLUE"]
 
 
 def test_unrectified_tiles_are_put_together_by_their_dim_file(tmp_path, images):
@@ -117,6 +120,15 @@ def test_each_order_in_a_folder_is_a_product(tmp_path, images):
         str(tmp_path / "first"),
         str(tmp_path / "second"),
     ]
+
+
+def test_two_orders_of_one_pass_each_keep_their_own_parts(tmp_path, images):
+    brighter = {name: image + 7 for name, image in images.items()}
+    bundle(tmp_path / "first", images)
+    bundle(tmp_path / "second", brighter)
+    # With fewer tiles in its pan part, the first order comes last among the pan parts.
+    next((tmp_path / "first").rglob("*_P_*R1C2.TIF")).unlink()
+    assert holds(opened(tmp_path, scene="second"), brighter)
 
 
 def test_a_missing_tile_is_warned_of(tmp_path, images):

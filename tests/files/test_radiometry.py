@@ -240,3 +240,39 @@ def test_tiles_of_different_offsets_or_satellites_are_not_joined(tmp_path, even,
         items.append(saved(item, tmp_path / name / "item.json"))
     with pytest.raises(RessrError, match=message):
         opened(items)
+
+
+def test_tiles_of_radiance_with_different_scales_are_not_joined(tmp_path, even):
+    files = []
+    for column, scale in enumerate((0.01, 0.02)):
+        for band in FEW:
+            left = column * 180 // FACTORS[band]
+            path = placed(tmp_path / f"part{column}_{band}.tif", even[band], 10 * FACTORS[band], 0, left)
+            files.append(scaled(path, scale, unit="W/m2/sr/um"))
+    with pytest.raises(RessrError, match="different types or units"):
+        opened(files)
+
+
+def test_a_producers_scale_does_not_hold_for_bytes(tmp_path, even):
+    name = "SENTINEL2B_20220611-104734-621_L2A_T32ULU_C_V3-0_FRE_{}.tif"
+    for dtype, expected in (("int16", (1e-4, 0)), ("uint8", None)):
+        files = [
+            write_raster(tmp_path / dtype / name.format(b), (even[b] // 40).astype(dtype), 10 * FACTORS[b])
+            for b in FEW
+        ]
+        assert factors(files) == [expected] * 3
+
+
+def test_fractions_are_not_the_counts_of_a_product_of_bytes(tmp_path, even):
+    """Landsat 7's radiance has the same range as its counts."""
+    scene = "LE07_L1TP_041027_20020604_20200916_02_T1"
+    for folder, fraction in (("counts", 0), ("radiance", 0.4)):
+        for number, band, pixel in ((3, "B05", 30), (4, "B06", 30), (8, "B03", 15)):
+            image = np.float32(even[band] % 100 + 150 + fraction)
+            write_raster(tmp_path / folder / f"{scene}_B{number}.TIF", image, pixel)
+        mtl = (
+            landsat_mtl().replace(LANDSAT, scene).replace("LANDSAT_8", "LANDSAT_7").replace("-0.1", "-0.001")
+        )
+        (tmp_path / folder / f"{scene}_MTL.txt").write_text(mtl)
+    assert None not in factors(tmp_path / "counts")
+    assert factors(tmp_path / "radiance") == [None] * 3

@@ -62,3 +62,10 @@ def test_a_layer_of_flags_is_no_band(tmp_path, even, tags, is_band):
     files = [*pair(tmp_path, even, even["B11"]), tagged(tmp_path / "y.tif", even["B12"], 2, **tags)]
     assert ("y" in native(opened(files))) == is_band
     assert "y" in native(opened(files, bands="y=on"))
+
+
+def test_flag_attributes_of_a_whole_stack_drop_none_of_its_bands(tmp_path, even):
+    stack = write_raster(tmp_path / "stack.tif", np.stack([even["B11"], even["B12"]]), 2, ["x", "y"])
+    with rasterio.open(stack, "r+") as file:
+        file.update_tags(flag_masks="1 2 4", flag_meanings="cloud shadow snow")
+    assert set(native(opened([write_raster(tmp_path / "pan.tif", even["B04"], 1), stack]))) > {"x", "y"}
