@@ -1,4 +1,4 @@
-"""Print every measured table of docs/accuracy.md, in about a minute.
+"""Print the measured tables of docs/accuracy.md, but for those of benchmarks/pansharpening.py.
 
 RESSR_DATA=FOLDER .venv/bin/python -m benchmarks.accuracy
 """
@@ -6,22 +6,20 @@ RESSR_DATA=FOLDER .venv/bin/python -m benchmarks.accuracy
 from __future__ import annotations
 
 import os
-import subprocess
 import sys
-import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import rasterio
 from scipy import ndimage
 
 import ressr_plugin as ressr
 from ressr_plugin.options import METHODS
-from scripts.generated_scene import write_raster
 
 from . import wald
+from .measuring import print_table
+from .pansharpening import Pair, gdal_pansharpen
 from .wald import Bands, Case
 
 INDICES = {"NDRE": ("B8A", "B05"), "NDMI": ("B8A", "B11"), "NBR": ("B8A", "B12"), "NBR2": ("B11", "B12")}
@@ -99,40 +97,30 @@ def hard_ground(data: Path) -> dict[str, list[float]]:
     return ratios
 
 
+def open_water(folder: Path) -> tuple[float, float]:
+    """Over bicubic's error: that of the worst index, and of the worst band on the darkest tenth."""
+    cases = dict(wald.hard_cases(wald.sentinel2(folder)))
+    whole, dark = cases["None"], cases["The darkest tenth"]
+    ours, plain = (restore(whole.measured, method) for method in ("adaptive", "bicubic"))
+    indexed = whole._replace(truth=_indices(whole.truth))
+    of_indices = errors(indexed, _indices(ours)) / errors(indexed, _indices(plain))
+    # Where a band is clamped, both errors are far below one stored unit.
+    counts = [np.std((ours[name] - truth)[dark.where]) > 0.1 for name, truth in dark.truth.items()]
+    return of_indices.max(), (errors(dark, ours) / errors(dark, plain))[counts].max()
+
+
 def landsat_errors(folder: Path, register: bool = False) -> dict[str, np.ndarray]:
     """By method, the NRMSE of B1 to B7 when sharpened by the pan band."""
     case = wald.with_pan(folder, register)
-    return {**by_method(case), "gdal_pansharpen": errors(case, _gdal_pansharpen(case.measured))}
+    visible = Pair(case.measured["B8"], np.array([case.measured[name] for name in _VISIBLE]))
+    by_gdal = dict(zip(_VISIBLE, gdal_pansharpen(visible)))
+    return {**by_method(case), "gdal_pansharpen": errors(case, by_gdal)}
 
 
 def _indices(bands: Bands) -> Bands:
     return {
         name: (bands[a] - bands[b]) / np.maximum(bands[a] + bands[b], 1) for name, (a, b) in INDICES.items()
     }
-
-
-def _gdal_pansharpen(bands: Bands) -> Bands:
-    with tempfile.TemporaryDirectory() as scratch:
-        files = [
-            write_raster(
-                Path(scratch, f"{name}.tif"), np.nan_to_num(bands[name]), 30 if name == "B8" else 60, nodata=0
-            )
-            for name in ("B8", *_VISIBLE)
-        ]
-        output = Path(scratch, "out.tif")
-        subprocess.run(
-            [sys.executable, "-m", "osgeo_utils.gdal_pansharpen", "-q", *files, output], check=True
-        )
-        with rasterio.open(output) as file:
-            return dict(zip(_VISIBLE, file.read()))
-
-
-def _table(corner: str, columns: Iterable[str], rows: Mapping[str, Iterable[float]], digits: int = 2) -> None:
-    columns = [corner, *columns]
-    print("\n| " + " | ".join(columns) + " |\n|" + "---|" * len(columns))
-    for title, figures in rows.items():
-        cells = ("" if np.isnan(figure) else f"{figure:.{digits}f}" for figure in figures)
-        print(f"| {title} | " + " | ".join(cells) + " |")
 
 
 def _sentinel2_tables(data: Path) -> None:
@@ -155,11 +143,11 @@ def _sentinel2_tables(data: Path) -> None:
         for method, rows in ranks.items():
             levels = np.array(rows)[:, 2]
             maps[f"{title}, {method}"] = [*map(geometric_mean, zip(*rows)), levels.min(), levels.max()]
-    _table("Error", ("Over published", "Over bicubic", "Worst band over bicubic"), summary)
-    _table("Adaptive over published", wald.DEGRADATIONS, cells)
+    print_table("Error", ("Over published", "Over bicubic", "Worst band over bicubic"), summary)
+    print_table("Adaptive over published", wald.DEGRADATIONS, cells)
     apex = wald.reduced(wald.sentinel2(data / wald.TUNING_SCENES[0]), None, "The paper's")
     unmoved = errors(apex, restore(apex.measured, "adaptive", move=False))
-    _table("APEX, NRMSE", apex.truth, {**by_method(apex), "adaptive, no shift correction": unmoved}, 3)
+    print_table("APEX, NRMSE", apex.truth, {**by_method(apex), "adaptive, no shift correction": unmoved}, 3)
     columns = (
         "Ranking by the map",
         "Ranking by contrast",
@@ -167,7 +155,7 @@ def _sentinel2_tables(data: Path) -> None:
         "Lowest band's level",
         "Highest band's level",
     )
-    _table("Error map", columns, maps)
+    print_table("Error map", columns, maps)
 
 
 def main() -> None:
@@ -179,17 +167,19 @@ def main() -> None:
     hard = {
         condition: (geometric_mean(ratios), max(ratios)) for condition, ratios in hard_ground(data).items()
     }
-    _table("Condition", ("Mean over bicubic", "Worst over bicubic"), hard)
+    print_table("Condition", ("Mean over bicubic", "Worst over bicubic"), hard)
+    water = {Path(folder).name: open_water(data / folder) for folder in wald.OPEN_WATER}
+    print_table("Over bicubic", ("Worst index", "Worst band on the darkest tenth"), water)
     montana, elkton = (data / "products" / name for name in ("landsat8-montana", "landsat8-elkton"))
-    _table("Montana, NRMSE", wald.LANDSAT_BANDS, landsat_errors(montana), 4)
-    _table("Elkton, NRMSE", wald.LANDSAT_BANDS, landsat_errors(elkton, register=True), 4)
+    print_table("Montana, NRMSE", wald.LANDSAT_BANDS, landsat_errors(montana), 4)
+    print_table("Elkton, NRMSE", wald.LANDSAT_BANDS, landsat_errors(elkton, register=True), 4)
     heat = {}
     for name, folder in (("Montana", montana), ("Elkton", elkton)):
         case = wald.thermal(folder)
         found = by_method(case)
         heat[name] = [found[method][0] / found["bicubic"][0] for method in ("adaptive", "published")]
         heat[name].append(error_map_scores(case, "adaptive")[0, 2])
-    _table("B10", ("Adaptive over bicubic", "Published over bicubic", "The error map's level"), heat)
+    print_table("B10", ("Adaptive over bicubic", "Published over bicubic", "The error map's level"), heat)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,14 @@
-"""Time whole processes, and compare runs that alternate."""
+"""Time whole processes, compare runs that alternate, and print tables."""
 
 from __future__ import annotations
 
+import math
 import os
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -69,3 +70,14 @@ def compare(
         spread = f"{statistics.median(ratios):.2f} | {min(ratios):.2f}–{max(ratios):.2f}"
         sizes_shown = f"{megabytes:.0f} | {sizes[name] / 1e6:.0f}"
         print(f"| {name} | {spread} | {seconds:.3g} | {cpu:.3g} | {sizes_shown} |", flush=True)
+
+
+def print_table(
+    corner: str, columns: Iterable[str], rows: Mapping[str, Iterable[float]], digits: int = 2
+) -> None:
+    """In Markdown. NaN leaves a cell empty."""
+    columns = [corner, *columns]
+    print("\n| " + " | ".join(columns) + " |\n|" + "---|" * len(columns))
+    for title, figures in rows.items():
+        cells = ("" if math.isnan(figure) else f"{figure:.{digits}f}" for figure in figures)
+        print(f"| {title} | " + " | ".join(cells) + " |")

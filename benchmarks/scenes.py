@@ -14,7 +14,7 @@ import numpy as np
 import rasterio
 from rasterio.transform import from_origin
 
-from scripts.generated_scene import FACTORS, NORTH, WEST, recorded_bands, write_raster
+from scripts.generated_scene import FACTORS, NORTH, WEST, record, recorded_bands, write_raster
 
 _GRANULE = "GRANULE/L1C_T33UUB/IMG_DATA/T33UUB_20200101T000000_"
 _JP2_TILES = {1: 1024, 2: 640, 6: 192}  # as in real products
@@ -113,6 +113,24 @@ def interleaved_files(folder: Path, side: int, layout: str) -> list[Path]:
             )
 
     return sorted(_once(folder / f"interleaved-{layout}-{side}", make).glob("*.tif"))
+
+
+def pan_pair(folder: Path, side: int) -> list[Path]:
+    """A pan band of `side`² pixels, and four bands that are four times coarser."""
+
+    def make(target: Path) -> None:
+        fine = np.stack([_seed()[name] for name in ("B02", "B03", "B04", "B08")])
+        seeds = {"pan": fine.mean(axis=0)[None], "ms": np.stack([record(band, 4) for band in fine])}
+        source = Path(os.environ.get("RESSR_DATA", ""), "pan", "city1")
+        for (name, seed), factor in zip(seeds.items(), (1, 4)):
+            if source.is_dir():
+                with rasterio.open(source / f"{name}.tif") as file:
+                    seed = file.read()
+            more = (0, side // factor - seed.shape[1])
+            image = np.pad(seed.astype("uint16"), ((0, 0), more, more), "symmetric")
+            write_raster(target / f"{name}.tif", image, factor / 2, **LAYOUTS["tiled"])
+
+    return [_once(folder / f"pan-{side}", make) / name for name in ("pan.tif", "ms.tif")]
 
 
 def safe_zip(folder: Path, side: int) -> tuple[Path, list[str]]:

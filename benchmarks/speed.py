@@ -25,6 +25,7 @@ from scripts.generated_scene import NORTH, WEST
 from scripts.qgis_commands import PROJECT, QgisProcess
 
 SIDE, TILE, SMALL, TENFOLD = 5490, 10980, 4380, 13860
+PAN_SIDE = 10240
 PLAIN = ("--compress", "none", "--no-overviews")
 RELEASE = "beeac23"  # version 0.1.0
 DECODE = """
@@ -58,6 +59,22 @@ class Bench:
                 files, *PLAIN, "--method", method, kernel="Prescott"
             )
         self._compare(f"{SIDE}², uncompressed", 5, runs)
+
+    def pan(self) -> None:
+        """Against `gdal_pansharpen`, by the faster of two runs: in its usual layout, and in ours."""
+        files = scenes.pan_pair(self._folder, PAN_SIDE)
+        call = sys.executable, "-m", "osgeo_utils.gdal_pansharpen", "-q", "-threads", 2, *files, self._output
+        layouts = (), ("-co", "TILED=YES", "-co", "INTERLEAVE=BAND")
+
+        def faster_layout() -> Cost:
+            costs = []
+            for layout in layouts:
+                self._output.unlink(missing_ok=True)
+                costs.append(measure([*call, *layout]))
+            return min(costs)
+
+        runs = {"gdal_pansharpen": faster_layout, "adaptive": self._ressr(files, *PLAIN)}
+        self._compare(f"{PAN_SIDE}², uncompressed", 7, runs)
 
     def parts(self) -> None:
         """Runs that have less to do, or more."""
@@ -167,7 +184,7 @@ class Bench:
 
 
 QUICK_SECTIONS = ("cubic", "parts", "defaults")
-SECTIONS = (*QUICK_SECTIONS, "jpeg2000", "memory", "size", "layouts", "extent", "qgis")
+SECTIONS = (*QUICK_SECTIONS, "pan", "jpeg2000", "memory", "size", "layouts", "extent", "qgis")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

@@ -22,6 +22,7 @@ Degradation = Callable[[np.ndarray, int], np.ndarray]
 
 TUNING_SCENES = ("accuracy/apex", "accuracy/T33UUB", "accuracy/T48QUE")
 COAST = "water/coast"
+OPEN_WATER = ("grounds/hydro-0", "grounds/hydro-10", "grounds/hydro-10000", "grounds/hydro-100000")
 FURTHER_SCENES = (
     "products/S2B_MSIL2A_20170924T93020_69_24",
     "products/S2B_MSIL2A_20180204T94161_57_38",
@@ -29,7 +30,6 @@ FURTHER_SCENES = (
 )
 LANDSAT_BANDS = ("B1", "B2", "B3", "B4", "B5", "B6", "B7")
 TWENTY = [name for name, factor in FACTORS.items() if factor == 2]
-_SENSOR_BLUR = math.sqrt(-2 * math.log(0.3) / math.pi**2 - 1 / 12)  # an MTF of 0.3 at Nyquist, with the block
 _SENSOR_NOISE = 0.002  # of a band's mean
 _THERMAL_BLUR = 0.7  # 90 m pixels: what the method fits on Landsat 8's real thermal band
 
@@ -49,9 +49,14 @@ def as_in_the_paper(image: np.ndarray, factor: int) -> np.ndarray:
     return ndimage.map_coordinates(smooth, centres, order=1)
 
 
+def blur_for(mtf: float) -> float:
+    """The σ, in coarse pixels, that with the block mean gives this MTF at Nyquist."""
+    return math.sqrt(-2 * math.log(mtf) / math.pi**2 - 1 / 12)
+
+
 def like_a_sensor(image: np.ndarray, factor: int, noise: float = _SENSOR_NOISE) -> np.ndarray:
     """Sentinel-2's blur, and white noise as a share of the band's mean."""
-    coarse = record(image, factor, _SENSOR_BLUR)
+    coarse = record(image, factor, blur_for(0.3))
     random = np.random.RandomState(int(image.flat[0] + image.flat[-1]) % 2**31)
     return coarse + noise * coarse.mean() * random.normal(size=coarse.shape)
 
@@ -153,7 +158,7 @@ def with_pan(folder: Path, register: bool) -> Case:
     truth = {name: images[name][:height, :width] for name in LANDSAT_BANDS}
     blurred, places = ndimage.gaussian_filter(images["B8"], 0.8), np.array([row, column]) - 0.5
     if register:
-        places = _registered(blurred, places, truth["B3"] + truth["B4"])
+        places += registering_shift(blurred, places, truth["B3"] + truth["B4"])[:, None, None]
     pan = ndimage.map_coordinates(blurred, places, order=1, mode="nearest")
     return _clear_of_the_collar(
         {"B8": pan, **{name: record(image, 2) for name, image in truth.items()}}, truth, 2
@@ -193,13 +198,12 @@ def _clear_of_the_collar(measured: Bands, truth: Bands, factor: int) -> Case:
     return Case(measured, truth, ndimage.binary_erosion(np.all(valid, axis=0), iterations=4))
 
 
-def _registered(pan: np.ndarray, places: np.ndarray, visible: np.ndarray) -> np.ndarray:
-    """`places`, moved to where the pan band's edges correlate best with those of `visible`."""
+def registering_shift(pan: np.ndarray, places: np.ndarray, visible: np.ndarray) -> np.ndarray:
+    """What to add to `places`, so that the pan band's edges there correlate best with those of `visible`."""
 
     def mismatch(shift: np.ndarray) -> float:
         moved = ndimage.map_coordinates(pan, places + shift[:, None, None], order=1, mode="nearest")
         edges = np.array([ndimage.laplace(image).ravel() for image in (moved, visible)])
         return -float(np.corrcoef(edges[:, np.isfinite(edges).all(axis=0)])[0, 1])
 
-    shift = optimize.fmin(mismatch, (0.5, 0.5), xtol=0.01, disp=False)
-    return places + shift[:, None, None]
+    return optimize.fmin(mismatch, (0.5, 0.5), xtol=0.01, disp=False)

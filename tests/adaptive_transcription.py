@@ -85,6 +85,27 @@ def fit_band(guides, bands, band, factor):
     return point[:2], point[2:], regression(point)[0]
 
 
+def fit_mixture(degraded, aligned):
+    """Step 3 for a lone guide: the bands' mixture, the aliased share of its misfit, and that misfit."""
+    stack = np.concatenate([degraded, aligned])[:, 2:-2, 2:-2]
+    whole = stack[:, : stack.shape[1] // 3 * 3, : stack.shape[2] // 3 * 3]
+    means = whole.reshape(len(stack), whole.shape[1] // 3, 3, -1, 3).mean(axis=(2, 4))
+    coarser, finer = (high(x)[:, 1:-1, 1:-1].reshape(len(stack), -1) for x in (means, stack))
+    weights = optimize.nnls(coarser[1:].T, coarser[0])[0]
+    ground, misfit = (np.sum((weights @ x[1:] - x[0]) ** 2) / np.sum(x[0] ** 2) for x in (coarser, finer))
+    return weights, 1 - (2 * ground + 0.015) / misfit, misfit
+
+
+def held(residual, usual, activity):
+    """The share of a residual that is kept: little where it is far beyond what the guides give reason for."""
+    limit = 3.5**2 * usual * activity + 0.03**2
+    return limit / np.maximum(residual**2, limit)
+
+
+def filtered(image, taps):
+    return ndimage.correlate1d(ndimage.correlate1d(image, taps, -2), taps, -1)
+
+
 def align(guides, bands, factor, fit):
     """Step 4: the degraded guides, and the bands as the group's PSF would have measured them."""
     degraded, aligned = each(down, guides, factor, fit.shift, fit.variances), []
@@ -102,7 +123,10 @@ def align(guides, bands, factor, fit):
 
 
 def inject(guides, degraded, aligned, factor, shift, fit):
-    """Steps 5 to 8: the group's bands on the grid of `guides`, from which it lies `shift` off."""
+    """Steps 5 to 8: the group's bands on the grid of `guides`, from which it lies `shift` off.
+
+    Also returns what the local weights leave of each band's high-pass.
+    """
     stride, radius = (4, 4) if factor < 3 else (2, 2.6)
 
     def pool(images):
@@ -117,41 +141,50 @@ def inject(guides, degraded, aligned, factor, shift, fit):
     energy = low(high(degraded) ** 2)
     signal = np.minimum(energy / (fit.guide_noise[:, None, None] + 1e-30), 1)
     g, activity = signal * high(degraded), 1 + energy.sum(0) / fit.guide_energy
-    detail = guides - each(up, degraded, factor, guides.shape[1:], shift)
+    # What the bands' mixture has and a lone guide lacks is aliasing, which the degraded guide must have too.
+    aliasing = np.zeros(degraded.shape[1:])
+    if fit.mixture:
+        aliasing = high(np.tensordot(fit.mixture.weights, aligned, 1) - degraded[0])
+        aliasing *= fit.mixture.aliased_share * held(
+            aliasing, fit.mixture.usual_energy * fit.guide_energy, activity
+        )
+        degraded, g = degraded + 1.3 * aliasing, g + 0.75 * aliasing
+    detail = filtered(guides - each(up, degraded, factor, guides.shape[1:], shift), fit.detail_taps)
     detail *= each(up, signal, factor, guides.shape[1:], shift, a=None)
     gram = pool(g[:, None] * g).transpose(2, 3, 0, 1)
     ridge = 1e-3 * np.trace(gram, axis1=2, axis2=3)[..., None, None] * np.eye(len(g)) / len(g)
 
-    results = []
-    for y, weights, trust, usual, noise in zip(
-        aligned, fit.weights, fit.trust, fit.residual_energy, fit.noise
+    results, residuals = [], []
+    for y, weights, share, usual, noise in zip(
+        aligned, fit.weights, fit.correction_shares, fit.residual_energy, fit.noise
     ):
         # Step 6. Regress what the scene's weights leave, with outliers held back.
         residual = high(y) - np.tensordot(weights, g, 1)
-        limit = 3.5**2 * usual * activity + 0.03**2
-        kept = limit / np.maximum(residual**2, limit)
+        kept = held(residual, usual, activity)
         cross = pool(g * residual * kept).transpose(1, 2, 0)
         change = np.linalg.solve(gram + fit.shrinkage + ridge, cross[..., None])[..., 0]
         explained = np.maximum((change * cross).sum(-1), 1e-30)
         left = np.maximum(pool((residual * kept) ** 2) - explained, 0)
-        chance = 0.015 * len(g) * (1 + 2 * (1 - trust)) * left
+        chance = 0.025 * len(g) * left
         local = (weights + change * np.maximum(1 - chance / explained, 0)[..., None]).transpose(2, 0, 1)
 
-        # Step 7. Undo the blur of what is still unexplained, as far as that rises above the noise.
-        gain = min(fit.trust.max(), 2.5 * trust) * (1 - 1.3 * 2 * noise / np.maximum(left, 2 * noise + 1e-30))
+        # Step 7. Undo the blur of what is still unexplained, as far as that rises above noise and aliasing.
+        unreliable = 2 * (noise + pool(aliasing**2))
+        gain = share * (1 - 1.3 * unreliable / np.maximum(left, unreliable + 1e-30))
         residual = high(y) - (each(up, local, stride, y.shape, a=None) * g).sum(0)
-        residual *= kept * up(gain, stride, y.shape, a=None)
+        residuals.append(residual)
+        residual = residual * kept * up(gain, stride, y.shape, a=None)
         corrected = y + fit.gains[0] * residual + fit.gains[1] * high(residual)
 
         # Step 8.
         shares = each(up, local, stride * factor, guides.shape[1:], shift, a=None)
         results.append(up(corrected, factor, guides.shape[1:], shift) + (shares * detail).sum(0))
-    return np.array(results)
+    return np.array(results), residuals
 
 
 def finish(result, band, factor, shift, taps, zero, darkest, share):
     """Step 9 for one band: soften it, and keep it above a share of the darkest ground around."""
-    result = ndimage.correlate1d(ndimage.correlate1d(result, taps, 0), taps, 1)
+    result = filtered(result, taps)
     rows, columns = (
         ((np.arange(n) + 0.5 - own) // factor).astype(int) for n, own in zip(result.shape, shift)
     )
@@ -160,15 +193,27 @@ def finish(result, band, factor, shift, taps, zero, darkest, share):
     return np.maximum(result, np.minimum(zero + share * (lowest - zero), lowest))
 
 
+def expected_error(result, residual, factor, shift, gains, noise, misfit):
+    """Step 10 for one band."""
+    step, unblurred = factor / 2, (1 + gains[0] / 2 + gains[1] / 4) ** 2
+    coarse = 2.4 * step**1.05 * unblurred * low(low(residual**2)) + step**1.3 * noise
+    contrast = (0.012 * step**2.55 + 2.3 * step**1.35 * misfit) * low(high(result) ** 2)
+    return np.sqrt(up(coarse, factor, result.shape, shift, a=None) + contrast)
+
+
 def adaptive(finest, groups, fits):
-    """Steps 4 to 9 for Sentinel-2's `groups`, a stack for each factor. Each group guides the next."""
+    """Steps 4 to 10: results and error maps for `groups`, a stack for each factor. Each guides the next."""
     fine = seen = finest
-    base, shift, results = 1, 0, {}
+    base, shift, results, errors = 1, 0, {}, {}
     for (factor, bands), fit in zip(groups.items(), fits):
         fine, seen = (np.tensordot(fit.mixing, stack, 1) for stack in (fine, seen))
         degraded, aligned = align(seen, bands, factor // base, fit)
         shift = shift + fit.shift * base  # a fit's shifts count from its guides' grid
-        sharp = inject(fine, degraded, aligned, factor, shift, fit)
+        sharp, residuals = inject(fine, degraded, aligned, factor, shift, fit)
+        errors[factor] = [
+            expected_error(x, r, factor, shift, fit.gains, noise, misfit)
+            for x, r, noise, misfit in zip(sharp, residuals, fit.noise, fit.misfits)
+        ]
         results[factor] = [finish(x, y, factor, shift, *own) for x, y, own in zip(sharp, bands, fit.finishes)]
         fine, seen, base = np.concatenate([fine, sharp]), np.concatenate([degraded, aligned]), factor
-    return results
+    return results, errors

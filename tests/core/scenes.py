@@ -17,6 +17,8 @@ from tests.helpers import Log
 
 COARSE = [name for name, factor in FACTORS.items() if factor > 1]
 TWENTY = [name for name, factor in FACTORS.items() if factor == 2]
+PAN_MIXTURE = {"B02": 0.15, "B03": 0.3, "B04": 0.3, "B08": 0.25}
+PAN_FACTORS = {"pan": 1, **dict.fromkeys(PAN_MIXTURE, 4)}
 INSIDE = np.s_[12:-12, 12:-12]
 
 
@@ -31,6 +33,21 @@ def measured(truth, noise=0, **seen):
     random = np.random.default_rng(0)
     bands = {name: record(seen.get(name, truth[name]), factor) for name, factor in FACTORS.items()}
     return {name: image + random.normal(0, noise, image.shape) for name, image in bands.items()}
+
+
+def pan_pair(truth, jitter=0.0):
+    """A pan band and four coarser ones, whose pixels each lie up to `jitter` fine pixels off.
+
+    Resampling to the nearest neighbour leaves such jitter.
+    """
+    shape = [side // 4 for side in truth["B02"].shape]
+    truth = {name: truth[name][: 4 * shape[0], : 4 * shape[1]] for name in PAN_MIXTURE}
+    places = 4 * np.indices(shape) + 1.5 + np.random.default_rng(0).uniform(-jitter, jitter, (2, *shape))
+    coarse = {
+        name: ndimage.map_coordinates(ndimage.gaussian_filter(image, 2), places, mode="reflect")
+        for name, image in truth.items()
+    }
+    return {"pan": sum(share * truth[name] for name, share in PAN_MIXTURE.items()), **coarse}
 
 
 def rmse(estimate, truth, where=INSIDE):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from benchmarks import accuracy, wald
+from benchmarks import accuracy, pansharpening, wald
 from ressr_plugin import RessrError
 from scripts.generated_scene import FACTORS
 from tests.helpers import nrmse, run
@@ -96,8 +96,10 @@ def test_adaptive_method_beats_every_figure_of_the_paper(real_data):
     assert (apex_errors(real_data, "adaptive") < apex_errors(real_data, "bicubic")).all()
 
 
-@pytest.mark.parametrize(("degradation", "most"), [("Block mean", 0.48), ("Sensor, shifted", 0.225)])
-def test_adaptive_method_and_its_error_map_keep_their_scores(real_data, degradation, most):
+@pytest.mark.parametrize(
+    ("degradation", "most", "usual_level"), [("Block mean", 0.48, 1.3), ("Sensor, shifted", 0.225, 1.0)]
+)
+def test_adaptive_method_and_its_error_map_keep_their_scores(real_data, degradation, most, usual_level):
     cases = [
         wald.reduced(*rest, degradation) for _, *rest in accuracy.problems(real_data, wald.TUNING_SCENES)
     ]
@@ -108,7 +110,7 @@ def test_adaptive_method_and_its_error_map_keep_their_scores(real_data, degradat
     maps = np.concatenate([accuracy.error_map_scores(case, "adaptive") for case in cases])
     ranking, by_contrast, level = map(accuracy.geometric_mean, maps.T)
     assert ranking > max(2, 1.15 * by_contrast)
-    assert 1 / 1.5 < level < 1.5
+    assert level == pytest.approx(usual_level, rel=0.15)
 
 
 def test_no_ground_is_notably_worse_than_interpolation(real_data):
@@ -123,6 +125,24 @@ def test_landsat_beats_bicubic_and_gdal_pansharpen(real_data, name, register):
     assert (errors["adaptive"][1:4] < errors["gdal_pansharpen"][1:4]).all()
     thermal = accuracy.by_method(wald.thermal(product(real_data, name)))
     assert thermal["adaptive"] < 0.9 * thermal["bicubic"]
+
+
+@pytest.mark.parametrize("folder", wald.OPEN_WATER)
+def test_open_water_is_not_notably_worse_than_interpolation_and_is_not_moved(real_data, tmp_path, folder):
+    assert max(accuracy.open_water(real_data / folder)) < 1.05
+    assert run(real_data / folder, tmp_path / "out.tif").log.warnings == []
+
+
+@pytest.mark.parametrize("name", pansharpening.PAIRS)
+def test_pansharpening_scores_and_looks_like_the_best_classical_method(real_data, name):
+    pair = pansharpening.Pair.read(real_data / "pan" / name)
+    for mtf in pansharpening.PAN_MTFS.values():
+        errors = pansharpening.ergas(pair, mtf)
+        assert errors.pop("adaptive") < 1.05 * min(errors.values())
+    look = pansharpening.Look.of(pansharpening.adaptive(pair), pair)
+    assert 0.8 < look.crispness < 1.25
+    assert look.kept > 0.85
+    assert look.ripple < 1.4
 
 
 def test_hole_in_real_pixels_changes_its_neighbours_little(real_data):

@@ -70,12 +70,15 @@ class AdaptiveModel:
 
     @cached_property
     def inputs(self) -> frozenset[int]:
-        """The finest bands, the wanted ones, and the groups that guide those."""
+        """The finest bands, the wanted ones, the groups that guide those, and the bands of their mixtures."""
         groups = self.layout.groups
-        parents = [
-            s.parent for index, s in self.stages.items() if self.wanted.intersection(groups[index].bands)
-        ]
-        return self.wanted.union(*(groups[parent].bands for parent in [0, *parents]))
+        inputs = {*self.wanted, *groups[0].bands}
+        for index, stage in self.stages.items():
+            bands, mixture = groups[index].bands, stage.injection.mixture
+            if self.wanted.intersection(bands):
+                inputs.update(groups[stage.parent].bands)
+                inputs.update(bands[row] for row in (mixture.rows if mixture else ()))
+        return frozenset(inputs)
 
     @cached_property
     def halo(self) -> int:
@@ -97,10 +100,9 @@ class AdaptiveModel:
     @cached_property
     def _fine_margin(self) -> int:
         """What the last steps need around a strip. The error map's always counts, for equal rounding."""
-        radii = (
-            math.ceil(each.radius) - 1 for stage in self.stages.values() for each in stage.filters if each
-        )
-        return max([error_map.REACH, *radii])
+        stages = self.stages.values()
+        of_bands = max(_reach(each) for stage in stages for each in stage.filters)
+        return max(error_map.REACH, of_bands) + max(_reach(stage.injection.detail_filter) for stage in stages)
 
     def apply(self, tile: Tile, space: Workspace, errors: bool) -> Generator[Estimate, None, None]:
         """See `Model`."""
@@ -217,6 +219,11 @@ def _mixed(mixing: np.ndarray, sources: Sequence[np.ndarray], space: Workspace) 
     with space.scope():
         guides[start:] += mix(mixing[start:, len(first) :], second, space.take(*guides[start:].shape))
     return guides
+
+
+def _reach(smoothing: Resampler | None) -> int:
+    """How many pixels away a filter on the fine grid looks."""
+    return math.ceil(smoothing.radius) - 1 if smoothing else 0
 
 
 def _side(grid: Placement) -> float:

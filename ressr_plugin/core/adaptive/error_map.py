@@ -28,12 +28,14 @@ class ErrorModel:
     of_residual: float
     noise: np.ndarray
     """For each band: the variance that its noise adds."""
-    of_contrast: np.ndarray
-    """For each band."""
+    of_contrast: float
+    of_misfit_contrast: float
+    misfits: np.ndarray
+    """For each band: the share of its detail that the guides do not predict."""
 
     @classmethod
     def of(cls, injection: Injection, gains: tuple[float, float], misfits: np.ndarray) -> ErrorModel:
-        """`gains` undo the group's blur, and `misfits` are each band's unexplained share of its detail."""
+        """`gains` undo the group's blur."""
         step = min(injection.placement.factor, _MOST_FACTOR) / 2
         residual, noise, contrast, misfit = (
             share * step**power
@@ -41,7 +43,7 @@ class ErrorModel:
         )
         unblurred = (1 + gains[0] / 2 + gains[1] / 4) ** 2  # where the high-pass lets half through
         return cls(
-            injection.placement, residual * unblurred, noise * injection.noise, contrast + misfit * misfits
+            injection.placement, residual * unblurred, noise * injection.noise, contrast, misfit, misfits
         )
 
     def errors(
@@ -59,6 +61,6 @@ class ErrorModel:
             upsample(Patch(energy, coarse), window, space, variance)
             contrast = high_pass(result.at(fine), space)
             contrast = low_pass(np.square(contrast, out=contrast), space)
-            contrast *= np.float32(self.of_contrast[row])
+            contrast *= np.float32(self.of_contrast + self.of_misfit_contrast * self.misfits[row])
             variance += Patch(contrast, fine).at(window)
         return np.sqrt(variance, out=variance)[0]

@@ -24,17 +24,23 @@ from .error_map import ErrorModel
 from .floor import Floor
 from .injection import Injection
 from .local import Nodes
+from .mixture import fit_mixture
 from .noise import WHITE_NOISE_ENERGY, noise_variances
 from .patches import SamplePatch, finest_detail, middle, patches_of
-from .psf_fit import PsfFit, PsfFitter
-from .report import GroupFit, add_guide_drift, add_to_report
+from .psf_choice import PsfFit
+from .psf_fit import PsfFitter
+from .report import GroupFit, add_guide_drift, add_motion, add_to_report
 from .sensor import correction_gains, degradation
-from .softening import fine_filters, guide_roughness
+from .softening import fine_filters, guide_roughness, lone_guide_filter
 
 _LEAST_STEP = 1.9  # a group guides those that are at least this many times coarser
-_ROUGH_PENALTY = 0.4
+_ROUGH_PENALTY = 0.8
 _MOST_GUIDES, _MOST_FITTED_GUIDES = 4, 12
 _SHRINKAGE_SHAPE, _SHRINKAGE_RIDGE = 0.02, 0.001  # of the scene's mean detail
+# A lone guide's weight sets how much texture shows, which must not vary by chance. The larger the factor, the
+# less the coarse grid says about that texture. This is the shrinkage from a factor of 4.
+_LONE_SHRINKAGE = 0.4
+_SHARED_TRUST = 2.5  # a band gets the residual correction by this many times its trust
 _GUIDE_SIGNAL = 7  # fine detail with less energy than this many times its noise's is injected only in part
 _NOISE_SIDE = 100  # pixels of each sample tile that noise is estimated from
 _FLOOR_SHARES = (0.1, 0.98)
@@ -52,6 +58,8 @@ class _Level(NamedTuple):
     """How many of its planes are made of the finest bands alone."""
     noise: np.ndarray
     """Planes × planes: the covariance of the finest bands' noise in those planes, on the finest grid."""
+    motion: np.ndarray | None = None
+    """How far features lie apart in the finest bands, in fine pixels; None until a group has measured it."""
 
 
 def fit(sample: Sample, options: MethodOptions) -> AdaptiveModel:
@@ -62,6 +70,8 @@ def fit(sample: Sample, options: MethodOptions) -> AdaptiveModel:
     if guide_drift:
         stages, groups = _fit_stages(sample, guide_drift, True, correct)
         add_guide_drift(report, layout.names[layout.groups[0].bands[0]], guide_drift.rms())
+    if options.shift_correction and groups[0].motion.any():
+        add_motion(report, groups[0].motion)
     for group in groups:
         add_to_report(report, group, options.shift_correction)
     if not options.shift_correction:  # the shifts are still reported
@@ -123,7 +133,8 @@ def _fit_stage(
     declared = group.placement.relative_to(base.placement)
     patches, components = _condensed(patches_of(sample, index, base.guides, declared))
     fitter = PsfFitter(patches, declared, group.placement.factor, sample.executor)
-    psfs = fitter.fit(shifted)
+    motion = fitter.motion() if base.motion is None else base.motion
+    psfs = fitter.fit(shifted, motion / unit)
     alignment, gram = _alignment(
         psfs, fitter.moments(psfs.common).gram, patches, declared, base.finest if components is None else 1
     )
@@ -145,23 +156,29 @@ def _fit_stage(
     guide_noise = (
         base.noise if alignment.mixing is None else alignment.mixing @ base.noise @ alignment.mixing.T
     )
-    # Natural ground has about this many times more energy in its fine detail than in its coarse high-pass.
-    finer_detail = 1.5 * placement.factor * (1 + 3 * blur.mean() / placement.factor**2)
     gains = correction_gains(placement, blur.tolist())
     misfits = np.array([moments.unexplained[0] for moments in psfs.moments])
+    is_lone = fitter.has_lone_guide
     injection = Injection(
         placement,
         Nodes.over(placement),
-        (_SHRINKAGE_SHAPE * gram + np.diag(_SHRINKAGE_RIDGE * np.diag(gram) + 1e-9)).astype(np.float32),
-        psfs.trust.astype(np.float32),
+        _shrinkage(gram, placement.factor, is_lone),
+        _correction_shares(psfs.trust, is_lone),
         float(np.trace(gram)) + 1e-12,
-        (_GUIDE_SIGNAL * np.diag(guide_noise) / finer_detail).astype(np.float32),
+        # The coarse grid cannot tell a lone guide's finest features from its noise, so all of it is injected.
+        np.zeros(1, np.float32) if is_lone else _faint_energies(guide_noise, placement.factor, blur),
         misfits * [moments.energy[0] for moments in psfs.moments],
         noise * WHITE_NOISE_ENERGY,
         gains if correct else None,
+        fit_mixture(aligned) if is_lone else None,
+        lone_guide_filter(blur.mean(), placement.factor, roughness) if is_lone else None,
     )
     used = np.array([psf.variances for psf in psfs.psfs]) * unit**2 + base.variances
-    filters = fine_filters(used.mean(axis=1), psfs.trust, placement.factor, roughness)
+    filters = (
+        (None,) * len(used)
+        if is_lone
+        else fine_filters(used.mean(axis=1), psfs.trust, placement.factor, roughness)
+    )
     stage = Stage(
         parent,
         alignment,
@@ -171,11 +188,12 @@ def _fit_stage(
         ErrorModel.of(injection, gains, misfits),
     )
     stacks = [each.stack for each in aligned]
-    level = _Level(placement, blur, stacks, len(gram), np.pad(guide_noise, (0, len(group.bands))))
+    level = _Level(placement, blur, stacks, len(gram), np.pad(guide_noise, (0, len(group.bands))), motion)
     figures = GroupFit(
         [sample.layout.names[band] for band in group.bands],
         group.placement.factor,
         shift,
+        motion,
         np.array([psf.shift for psf in psfs.psfs]) * unit,
         np.array([p.drift.rms() * base.placement.factor if p.drift else 0 for p in psfs.psfs]),
         variances,
@@ -183,6 +201,25 @@ def _fit_stage(
         np.sqrt(noise) * [sample.scaling.spreads[band].range for band in group.bands],
     )
     return stage, level, figures
+
+
+def _shrinkage(gram: np.ndarray, factor: float, has_lone_guide: bool) -> np.ndarray:
+    """See `Injection.shrinkage`. `gram` is of the guides' detail."""
+    shape = _LONE_SHRINKAGE * min(factor / 4, 1) ** 2 if has_lone_guide else _SHRINKAGE_SHAPE
+    return (shape * gram + np.diag(_SHRINKAGE_RIDGE * np.diag(gram) + 1e-9)).astype(np.float32)
+
+
+def _correction_shares(trust: np.ndarray, has_lone_guide: bool) -> np.ndarray:
+    """The blur is mostly the group's, and with a lone guide wholly, so a band needs little trust itself."""
+    own = np.ones_like(trust) if has_lone_guide else _SHARED_TRUST * trust
+    return np.minimum(own, trust.max()).astype(np.float32)
+
+
+def _faint_energies(guide_noise: np.ndarray, factor: float, blur: np.ndarray) -> np.ndarray:
+    """See `Injection.guide_noise`. `guide_noise` is a covariance on the finest grid."""
+    # Natural ground has about this many times more energy in its fine detail than in its coarse high-pass.
+    finer_detail = 1.5 * factor * (1 + 3 * blur.mean() / factor**2)
+    return (_GUIDE_SIGNAL * np.diag(guide_noise) / finer_detail).astype(np.float32)
 
 
 def _condensed(patches: list[SamplePatch]) -> tuple[list[SamplePatch], np.ndarray | None]:
@@ -204,9 +241,7 @@ def _alignment(
     psfs: PsfFit, gram: np.ndarray, patches: Sequence[SamplePatch], declared: Placement, finest: int
 ) -> tuple[Alignment, np.ndarray]:
     """The scene-wide weights on a few guides, and those guides' Gram matrix, from that of all of them."""
-    # Guides can cancel on the coarse grid and still differ between fine pixels. Such weights only add noise.
-    rough = finest_detail(patches)
-    penalty = _ROUGH_PENALTY * rough * np.trace(gram) / max(np.trace(rough), 1e-12)
+    penalty = _roughness_penalty(gram, finest_detail(patches))
     weights = np.array([moments.weights(penalty)[:, 0] for moments in psfs.moments])
     mixing = _guide_mixing(gram, weights, finest)
     if mixing is not None:
@@ -215,6 +250,18 @@ def _alignment(
     trusted = (weights * psfs.trust[:, None]).astype(np.float32)
     misfit = float(np.median([moments.unexplained for moments in psfs.moments]))
     return Alignment(declared, psfs.common, tuple(psfs.psfs), mixing, trusted, misfit), gram
+
+
+def _roughness_penalty(gram: np.ndarray, rough: np.ndarray) -> np.ndarray:
+    """Guides × guides, from the products of their detail on the coarse grid and on their own.
+
+    Guides can cancel on the coarse grid and still differ between fine pixels. Over dark water, such weights
+    add so much noise that the result is worse than interpolation. The smoothest mixture is not penalised.
+    """
+    rough = rough * np.trace(gram) / max(np.trace(rough), 1e-12)
+    ridged = gram + np.diag(1e-6 * np.diag(gram) + 1e-14)
+    least = np.linalg.eigvals(np.linalg.solve(ridged, rough)).real.min()
+    return _ROUGH_PENALTY * (rough - least * gram)
 
 
 def _guide_mixing(gram: np.ndarray, weights: np.ndarray, finest: int) -> np.ndarray | None:

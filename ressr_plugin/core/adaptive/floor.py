@@ -13,6 +13,7 @@ from ..workspace import Workspace
 
 _BLOCK = 4  # coarse pixels down and across that share a floor, which makes it cheap
 _SIGNED_ZERO = -0.4  # scaled; where zero lies above this, negative values are normal for the band
+_CLAMPED = -0.502  # scaled; the darkest 2% of a band are alike if its 0.1th percentile lies above this
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,9 @@ class Floor:
 
     @classmethod
     def of(cls, zero: float, darkest: float, share: float) -> Floor | None:
-        """None for a band that is negative by nature."""
-        return None if zero > _SIGNED_ZERO else cls(zero, darkest, share)
+        """None for a band that is negative by nature. One that its producer clamps gets no darker."""
+        is_clamped = darkest > _CLAMPED
+        return None if zero > _SIGNED_ZERO else cls(zero, darkest, 1.0 if is_clamped else share)
 
     def on(self, window: Window, measured: Patch, placement: Placement) -> FloorPlane:
         """For a fine window. `measured` is the one band around it, and lies on `placement`."""

@@ -9,16 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import Placement, Window
-from ..resample import Patch, bicubic, bilinear, high_pass, low_pass
+from ..resample import Patch, Resampler, bicubic, bilinear, high_pass, low_pass
 from ..workspace import Workspace
 from .alignment import Aligned, Alignment
 from .local import Nodes, local_fit
+from .mixture import Mixture
 
 _OUTLIER = 3.5  # times the residual that the guides' local detail gives reason to expect
 _LEAST_OUTLIER = 0.03  # band ranges
 _NOISE_MARGIN = 2  # a residual's energy must be this many times the noise's before it is corrected at all
 _SMOOTHING = 0.3  # the correction runs backward by this share where a residual is all noise
-_SHARED_TRUST = 2.5
+# The high-pass keeps only a part of the aliasing, so the degraded guide gets more than was found. The second
+# figure is what a further high-pass leaves of that.
+_ALIASING_IN_GUIDE, _ALIASING_IN_DETAIL = np.float32(1.3), np.float32(0.75)
 _TINY = np.float32(1e-30)
 
 
@@ -44,8 +47,8 @@ class Injection:
     nodes: Nodes
     shrinkage: np.ndarray
     """Guides × guides: how strongly local weights are held to the scene's."""
-    trust: np.ndarray
-    """For each band, from 0 to 1."""
+    correction_shares: np.ndarray
+    """For each band, from 0 to 1: how much of the residual correction it gets at most."""
     guide_energy: float
     """The scene's usual energy, summed over the guides."""
     guide_noise: np.ndarray
@@ -56,6 +59,10 @@ class Injection:
     """For each band: the energy of its noise alone."""
     gains: tuple[float, float] | None
     """Of the residual correction's filter; None turns that off."""
+    mixture: Mixture | None
+    """Of the bands, for a lone guide; None where there is no aliasing to take out."""
+    detail_filter: Resampler | None
+    """Softens or sharpens a lone guide's detail, once for all the bands; None keeps it."""
 
     @property
     def reach(self) -> float:
@@ -91,32 +98,32 @@ class Injection:
             details = high_pass(whole.at(analysed), space)
             guides, residuals = details[:count], details[count:]
             activity = self._drop_noise(guides, inner, prepared.signal.values, space)
+            aliasing_energy = np.zeros((1, *nodes.shape), np.float32)
+            if self.mixture:
+                # The degraded guide gets the bands' aliasing, which then cancels in the injection.
+                aliasing = self._aliasing(self.mixture, details, rows, activity, space)
+                prepared.stack.values[:1] += _ALIASING_IN_GUIDE * aliasing[inner]
+                guides += _ALIASING_IN_DETAIL * aliasing
+                self.nodes.pool(Patch(np.square(aliasing), analysed), nodes, space, aliasing_energy)
             prepared.residuals.values[...] = residuals[inner]
             for residual, row in zip(residuals, rows):
                 with space.scope():
                     residual -= alignment.predicted(row, guides, space)
             counted = guides
             if aligned.usable is not None:  # bridged pixels must not teach the local weights
-                sound = aligned.usable[(slice(None), *analysed.within(whole.window))]
-                counted = np.multiply(guides, sound[0], out=space.take(*guides.shape))
-                residuals *= sound[1:] & sound[0]
-            kept = self._hold_outliers(residuals, activity, rows, space)[inner]
+                usable = aligned.usable[(slice(None), *analysed.within(whole.window))]
+                counted = np.multiply(guides, usable[0], out=space.take(*guides.shape))
+                residuals *= usable[1:] & usable[0]
+            kept = _hold_outliers(residuals, self.residual_energy[list(rows)], activity, space)[inner]
 
-            local = local_fit(
-                Patch(counted, analysed),
-                residuals,
-                self.shrinkage,
-                self.trust[list(rows)],
-                self.nodes,
-                nodes,
-                space,
-            )
+            local = local_fit(Patch(counted, analysed), residuals, self.shrinkage, self.nodes, nodes, space)
             weights = prepared.weights.values.reshape(local.changes.shape)
             np.add(local.changes, alignment.weights[list(rows)][:, :, None, None], out=weights)
             for index, row in enumerate(rows):
                 with space.scope():
                     # The gain is interpolated along with the weights.
-                    at_nodes = np.concatenate([weights[index], self._gain(row, local.energy[index])[None]])
+                    gain = self._gain(row, local.energy[index], aliasing_energy)
+                    at_nodes = np.concatenate([weights[index], gain])
                     planes = self.nodes.to_coarse(Patch(at_nodes, nodes), corrected, space).values
                     residual = prepared.residuals.values[index]
                     residual -= _weighted_sum(planes[:count], guides[inner], space.take(*corrected.shape))
@@ -140,6 +147,8 @@ class Injection:
         details, bands = np.subtract(guides, planes[:count], out=planes[:count]), planes[count:]
         if valid is not None:
             details *= valid
+        if self.detail_filter:
+            details = self.detail_filter(Patch(details, window), window, space).values
         upsample = bilinear(self.placement)
         signal = prepared.signal.at(upsample.support(window, prepared.signal.window))
         for guide in np.flatnonzero(signal.min(axis=(1, 2)) < 1).tolist():
@@ -176,26 +185,27 @@ class Injection:
         activity /= np.float32(self.guide_energy)
         return activity
 
-    def _hold_outliers(
-        self, residuals: np.ndarray, activity: np.ndarray, rows: Sequence[int], space: Workspace
+    def _aliasing(
+        self,
+        mixture: Mixture,
+        details: np.ndarray,
+        rows: Sequence[int],
+        activity: np.ndarray,
+        space: Workspace,
     ) -> np.ndarray:
-        """Shrink residuals that no guide accounts for, as at a fire. Returns the kept share of each."""
-        kept = np.square(residuals, out=space.take(*residuals.shape))
-        limit = space.take(*activity.shape)
-        for residual, share, row in zip(residuals, kept, rows):
-            np.multiply(activity, np.float32(_OUTLIER**2 * self.residual_energy[row]), out=limit)
-            limit += np.float32(_LEAST_OUTLIER**2)
-            np.maximum(share, limit, out=share)
-            np.divide(limit, share, out=share)
-            residual *= share
-        return kept
+        """1 × rows × columns: the detail that the bands' mixture has, and the lone guide lacks."""
+        aliasing = mixture.difference(details, rows, space)[None]
+        with space.scope():  # a fire in one band must not reach the others
+            _hold_outliers(aliasing, np.array([mixture.usual_energy * self.guide_energy]), activity, space)
+        aliasing *= np.float32(mixture.aliased_share)
+        return aliasing
 
-    def _gain(self, row: int, energy: np.ndarray) -> np.ndarray:
+    def _gain(self, row: int, energy: np.ndarray, aliasing_energy: np.ndarray) -> np.ndarray:
         """How much of the correction a band gets where its residual has this energy."""
-        noise = np.float32(_NOISE_MARGIN * self.noise[row])
-        # The blur is mostly the group's, so a little trust of its own is enough for a band.
-        trust = min(self.trust.max(), _SHARED_TRUST * self.trust[row])
-        return trust * (1 - (1 + _SMOOTHING) * noise / np.maximum(energy, noise + _TINY))
+        noise = _NOISE_MARGIN * (np.float32(self.noise[row]) + aliasing_energy)
+        return self.correction_shares[row] * (
+            1 - (1 + _SMOOTHING) * noise / np.maximum(energy, noise + _TINY)
+        )
 
     @staticmethod
     def _correct(
@@ -208,6 +218,21 @@ class Injection:
         residual *= np.float32(first + second)
         band += residual[0]
         band -= smooth
+
+
+def _hold_outliers(
+    residuals: np.ndarray, usual_energies: np.ndarray, activity: np.ndarray, space: Workspace
+) -> np.ndarray:
+    """Shrink residuals that no guide accounts for, as at a fire. Returns the kept share of each."""
+    kept = np.square(residuals, out=space.take(*residuals.shape))
+    limit = space.take(*activity.shape)
+    for residual, share, usual in zip(residuals, kept, usual_energies):
+        np.multiply(activity, np.float32(_OUTLIER**2 * usual), out=limit)
+        limit += np.float32(_LEAST_OUTLIER**2)
+        np.maximum(share, limit, out=share)
+        np.divide(limit, share, out=share)
+        residual *= share
+    return kept
 
 
 def _weighted_sum(weights: np.ndarray, images: np.ndarray, out: np.ndarray) -> np.ndarray:

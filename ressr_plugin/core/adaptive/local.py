@@ -18,8 +18,9 @@ _WINDOW_SIGMA = 1.3  # coarse pixels
 _WINDOW_RADII = (2.6, 4)  # coarse pixels; large factors take the first, since every tile pays for its halo
 _NODE_SPACING = 8  # fine pixels; closer nodes cost time and gain almost nothing
 _LOCAL_RIDGE = 1e-3  # of the window's own variance: keeps float32 solves sound at bright edges
-_CHANCE_LEVEL = 0.015  # the share of a window's residual that one guide is taken to explain by chance
-_UNTRUSTED_CHANCE = 2  # how many times more that is for a band that the guides do not predict
+# The share of a window's residual that one guide is taken to explain by chance. Without it, open water gets
+# the guides' noise.
+_CHANCE_LEVEL = 0.025
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,6 @@ def local_fit(
     guides: Patch,
     residuals: np.ndarray,
     shrinkage: np.ndarray,
-    trust: np.ndarray,
     nodes: Nodes,
     window: Window,
     space: Workspace,
@@ -67,7 +67,7 @@ def local_fit(
     """Regress the high-passed `residuals` of the scene-wide fit on the high-passed `guides`.
 
     Both are planes on the same coarse window. `shrinkage` is guides × guides, and holds the changes
-    near 0. With less `trust`, one for each band, a change has to be more convincing.
+    near 0.
     """
     count, bands = len(guides.values), len(residuals)
     system = space.take(count, count + bands, *window.shape)
@@ -95,6 +95,5 @@ def local_fit(
     explained = np.maximum(cross.sum(axis=0), 1e-30)
     energy -= explained
     np.maximum(energy, 0, out=energy)
-    chance = _CHANCE_LEVEL * count * (1 + _UNTRUSTED_CHANCE * (1 - trust[:, None, None]))
-    changes *= np.maximum(explained - chance * energy, 0) / explained
+    changes *= np.maximum(explained - _CHANCE_LEVEL * count * energy, 0) / explained
     return LocalFit(changes.transpose(1, 0, 2, 3), energy)

@@ -21,6 +21,8 @@ class GroupFit(NamedTuple):
     factor: float
     shift: np.ndarray
     """The group's pair."""
+    motion: np.ndarray
+    """The pair by which features lie apart in the finest bands; 0 where they do not."""
     shifts: np.ndarray
     drifts: np.ndarray
     """The RMS by which the shift varies across the scene."""
@@ -70,12 +72,20 @@ def add_to_report(report: FitReport, fit: GroupFit, corrected: bool) -> None:
         if math.hypot(*shift) >= NOTABLE_SHIFT and not subject.endswith("()"):
             report.warnings.append(
                 f"{subject} show ground that lies {_pair(shift, ' and ')} (fine pixels) from where their "
-                f"georeferencing puts it. {outcome}"
+                f"georeferencing puts it, unless waves or clouds moved between the exposures. {outcome}"
             )
     if weak := [name for name, trust in zip(names, fit.trust) if trust < _WEAK]:
         report.notes.append(
             f"The finer bands say little about {', '.join(weak)} here, so the result stays near bicubic."
         )
+
+
+def add_motion(report: FitReport, motion: np.ndarray) -> None:
+    """Say that features lie apart in the finest bands, by a pair of fine pixels."""
+    report.notes.append(
+        f"Features lie {math.hypot(*motion):.1f} pixels apart among the finest bands, as when waves or "
+        "clouds move between the exposures. Shifts that such motion can explain are not corrected."
+    )
 
 
 def add_guide_drift(report: FitReport, name: str, rms: float) -> None:

@@ -11,6 +11,8 @@ from ..resample import Resampler, smoothing
 _OPTICAL_ROUGHNESS = (6.6, 7.0)  # what well-sampled cameras give; white noise has 70 / 6
 _VARIANCE_PER_ROUGHNESS = (0.16, 0.1)  # square fine pixels of blur for a unit below that range, and above it
 _MOST_SHARPENING, _MOST_SOFTENING = 0.11, 0.25  # square fine pixels
+_MOST_LONE_SOFTENING = 0.1  # more would take crop rows and thin lines out of a pan band
+_SHARP_SENSOR = 0.15  # square coarse pixels of blur, which with the block mean give an MTF of 0.32 at Nyquist
 _FIT_SCATTER = 0.005  # square coarse pixels by which equally sharp bands' fitted blurs differ
 _MOST_EXCESS = 0.45  # square fine pixels; any more is the coarse sensor's blur, not the band's nature
 _EXCESS_SHARE = 0.95
@@ -54,13 +56,31 @@ def fine_filters(
     sharpest = variances[trust >= trust.max() / 2].min()
     excess = np.maximum(variances - sharpest, 1e-9)
     excess = np.clip(excess - (_FIT_SCATTER * factor**2) ** 2 / excess, 0, _MOST_EXCESS) * _EXCESS_SHARE
-    rough = max(roughness - _OPTICAL_ROUGHNESS[1], 0) * _VARIANCE_PER_ROUGHNESS[1]
-    smooth = max(_OPTICAL_ROUGHNESS[0] - roughness, 0) * _VARIANCE_PER_ROUGHNESS[0]
-    # The coarser a band, the less its weights say about the very finest detail.
-    nearness = min(2 / factor, 1)
-    aliasing = np.minimum(min(rough, _MOST_SOFTENING), variances + 0.1)
-    blur = excess - min(smooth, _MOST_SHARPENING) * nearness
+    aliasing = np.minimum(min(_softening(roughness), _MOST_SOFTENING), variances + 0.1)
+    blur = excess - _sharpening(roughness, factor)
     return tuple(_filter(*pair) for pair in zip((blur * trust).tolist(), (aliasing * trust).tolist()))
+
+
+def lone_guide_filter(variance: float, factor: float, roughness: float) -> Resampler | None:
+    """For the detail of a lone guide, whose bands all have one blur of this `variance`; None keeps it.
+
+    Bands that are sharper than a usual sensor's are aliased themselves, so they keep the guide's roughness.
+    """
+    beyond_sharp = max(variance - _SHARP_SENSOR * factor**2, 0)
+    aliasing = min(2 * _softening(roughness), _MOST_LONE_SOFTENING, beyond_sharp)
+    return _filter(-_sharpening(roughness, factor), aliasing)
+
+
+def _softening(roughness: float) -> float:
+    """In square fine pixels, for guides that are rougher than optics give."""
+    return max(roughness - _OPTICAL_ROUGHNESS[1], 0) * _VARIANCE_PER_ROUGHNESS[1]
+
+
+def _sharpening(roughness: float, factor: float) -> float:
+    """In square fine pixels, for guides that are smoother than optics give."""
+    blur = max(_OPTICAL_ROUGHNESS[0] - roughness, 0) * _VARIANCE_PER_ROUGHNESS[0]
+    # The coarser a band, the less its weights say about the very finest detail.
+    return min(blur, _MOST_SHARPENING) * min(2 / factor, 1)
 
 
 def _filter(blur: float, aliasing: float) -> Resampler | None:

@@ -39,6 +39,8 @@ class Missing:
 
     def valid(self, pixels: np.ndarray, masks: Iterable[np.ndarray] = ()) -> np.ndarray | None:
         """A mask of the shape of `pixels`; None where all are valid, which the two extremes usually prove."""
+        if pixels.dtype.kind in "iu" and not (self.values or self.beyond_values):
+            return None
         low, high = float(pixels.min()), float(pixels.max())
         finite = math.isfinite(low) and math.isfinite(high)
         tests = [] if finite else [np.isfinite(pixels)]
