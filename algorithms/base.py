@@ -61,6 +61,13 @@ class Algorithm(QgsProcessingAlgorithm):
         for parameter in self.declare():
             self.addParameter(parameter)
 
+    def checkParameterValues(self, parameters: Values, context: QgsProcessingContext) -> tuple[bool, str]:
+        # QGIS's own check of layers would load every one, refuse a folder, and not say what is wrong.
+        for definition in (each for each in self.parameterDefinitions() if each.type() != "multilayer"):
+            if not definition.checkValueIsAcceptable(parameters.get(definition.name()), context):
+                return False, f"{translated(_INCORRECT)} {definition.name()} ({definition.description()})."
+        return True, ""
+
     def declare(self) -> list[Any]:
         """The parameters, in the dialog's order."""
         raise NotImplementedError
@@ -72,15 +79,15 @@ class SceneAlgorithm(Algorithm):
     def checkParameterValues(self, parameters: Values, context: QgsProcessingContext) -> tuple[bool, str]:
         from ..ressr_plugin.scene.building import open_scene
 
-        # QGIS's own check of INPUT would load every layer, and could not say what is wrong with one.
-        for definition in (each for each in self.parameterDefinitions() if each.name() != "INPUT"):
-            if not definition.checkValueIsAcceptable(parameters.get(definition.name()), context):
-                return False, f"{translated(_INCORRECT)} {definition.name()} ({definition.description()})."
+        is_valid, problem = super().checkParameterValues(parameters, context)
+        if not is_valid:
+            return False, problem
         try:
             settings = read_settings(self, parameters, context)
             layers, _ = read_layers(self, parameters, context)
             # This is the GUI thread, so a server, which a STAC item may name too, is left to the run.
-            if not any(is_remote(layer.path) or layer.path.lower().endswith("json") for layer in layers):
+            paths = [layer.path for layer in (*layers, *settings.scene.guide)]
+            if not any(is_remote(path) or path.lower().endswith("json") for path in paths):
                 self.check(open_scene(layers, settings.scene), settings, parameters)
         except RessrError as error:
             return False, str(error)

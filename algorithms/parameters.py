@@ -18,7 +18,7 @@ from qgis.core import (
 )
 
 from ..ressr_plugin import labels
-from ..ressr_plugin.declarations import BandMapping, Bounds, Number, Option, Switch
+from ..ressr_plugin.declarations import BandMapping, Bounds, Inputs, Number, Option, Switch
 from ..ressr_plugin.qgis_ui.bands_parameter import BandsParameter
 from ..ressr_plugin.qgis_ui.inputs import choices
 from ..ressr_plugin.qgis_ui.resources import translated
@@ -30,7 +30,19 @@ _PRODUCT_FILTER = (
 )
 # Where a dialog shows these options. Any other follows them, in the order of the declarations.
 _PLACES = (
-    *("scene", "bands", "method", "bounds", "sensor", "include", "nodata", "write", "order"),
+    *(
+        "scene",
+        "bands",
+        "guide",
+        "resolution",
+        "method",
+        "bounds",
+        "sensor",
+        "include",
+        "nodata",
+        "write",
+        "order",
+    ),
     *("data_type", "reflectance", "compress", "overviews", "cog", "shift_correction"),
 )
 
@@ -85,7 +97,11 @@ def _for_option(option: Option, advanced: bool) -> QgsProcessingParameterDefinit
     if isinstance(kind, Number):
         types = QgsProcessingParameterNumber.Type
         number = types.Integer if kind.whole else types.Double
-        return made(QgsProcessingParameterNumber, number, option.default, False, kind.low, kind.high)
+        # Optional where it can be, since QGIS 3.22 calls a stored model invalid if it lacks any other.
+        default, optional = (None, True) if kind.is_optional else (option.default, False)
+        return made(QgsProcessingParameterNumber, number, default, optional, kind.low, kind.high)
+    if isinstance(kind, Inputs):
+        return made(QgsProcessingParameterMultipleLayers, QgsProcessing.SourceType.TypeRaster, optional=True)
     if isinstance(kind, Bounds):
         return made(QgsProcessingParameterExtent, optional=True)
     if isinstance(kind, BandMapping):

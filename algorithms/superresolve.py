@@ -43,9 +43,9 @@ METHOD_HELP = (
         "Bouman and Buzzard. Each advanced parameter names the method that it belongs to."
     ),
     QT_TR_NOOP(
-        "The result is one GeoTIFF in which the finest bands are unchanged; nothing gets finer than they "
-        "are. Untick its layer to see the input beneath it. The added detail is an estimate: ResSR Assess "
-        "shows how good it is on your scene."
+        "The result is one GeoTIFF in which the finest bands are unchanged. To go finer than they are, give "
+        "a guide image, such as an orthophoto. Untick the result to see the input beneath it. The added "
+        "detail is an estimate: ResSR Assess shows how good it is on your scene."
     ),
 )
 

@@ -182,7 +182,7 @@ def main() -> None:
         for kind, mtf in PAN_MTFS.items()
     }
     print_table("ERGAS", METHODS, errors)
-    looks = {}
+    looks: dict[str, Look] = {}
     for name, pair in pairs.items():
         results = {method: METHODS[method](pair) for method in list(METHODS)[:3]}
         looks |= {f"{name}, {method}": Look.of(result, pair) for method, result in results.items()}

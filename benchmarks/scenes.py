@@ -133,6 +133,34 @@ def pan_pair(folder: Path, side: int) -> list[Path]:
     return [_once(folder / f"pan-{side}", make) / name for name in ("pan.tif", "ms.tif")]
 
 
+def photo(folder: Path, side: int) -> Path:
+    """A JPEG-compressed orthophoto of `side`² pixels of 2.5 m, over the scene that is four times coarser."""
+
+    def make(target: Path) -> None:
+        colours = np.stack([grown_band(name, side // 4) for name in ("B04", "B03", "B02")])
+        dark, bright = np.percentile(colours[:, ::7, ::7], (0, 99.5), axis=(1, 2), keepdims=True)
+        toned = 5 + 250 * np.clip((colours - dark) / (bright - dark), 0, 1) ** 0.5
+        small = write_raster(target / "small.tif", toned.astype("uint8"), 10, photometric="rgb")
+        options = [
+            part for each in ("TILED=YES", "COMPRESS=JPEG", "PHOTOMETRIC=YCBCR") for part in ("-co", each)
+        ]
+        call = [
+            "gdal_translate",
+            "-q",
+            "-tr",
+            "2.5",
+            "2.5",
+            "-r",
+            "lanczos",
+            *options,
+            small,
+            target / "photo.tif",
+        ]
+        subprocess.run(list(map(str, call)), check=True)
+
+    return _once(folder / f"photo-{side}", make) / "photo.tif"
+
+
 def safe_zip(folder: Path, side: int) -> tuple[Path, list[str]]:
     """A Level-1C zip of lossless JPEG 2000, and GDAL's names for its bands."""
 

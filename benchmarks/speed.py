@@ -25,7 +25,7 @@ from scripts.generated_scene import NORTH, WEST
 from scripts.qgis_commands import PROJECT, QgisProcess
 
 SIDE, TILE, SMALL, TENFOLD = 5490, 10980, 4380, 13860
-PAN_SIDE = 10240
+PAN_SIDE, GUIDED_SIDES = 10240, (7200, 22800)
 PLAIN = ("--compress", "none", "--no-overviews")
 RELEASE = "beeac23"  # version 0.1.0
 DECODE = """
@@ -75,6 +75,21 @@ class Bench:
 
         runs = {"gdal_pansharpen": faster_layout, "adaptive": self._ressr(files, *PLAIN)}
         self._compare(f"{PAN_SIDE}², uncompressed", 7, runs)
+
+    def guide(self) -> None:
+        """With a photo that is four times finer, against as many pixels without one; then ten times more."""
+
+        def guided(side: int) -> Run:
+            files = scenes.band_files(self._folder, side // 4)
+            return self._ressr(files, *PLAIN, "--guide", scenes.photo(self._folder, side))
+
+        side, tenfold = GUIDED_SIDES
+        runs = {
+            "no guide": self._ressr(scenes.band_files(self._folder, side), *PLAIN),
+            "a guide": guided(side),
+        }
+        self._compare(f"{side}², uncompressed", 5, runs)
+        self._compare(f"{tenfold}², uncompressed", 1, {"a guide": guided(tenfold)})
 
     def parts(self) -> None:
         """Runs that have less to do, or more."""
@@ -184,7 +199,7 @@ class Bench:
 
 
 QUICK_SECTIONS = ("cubic", "parts", "defaults")
-SECTIONS = (*QUICK_SECTIONS, "pan", "jpeg2000", "memory", "size", "layouts", "extent", "qgis")
+SECTIONS = (*QUICK_SECTIONS, "pan", "guide", "jpeg2000", "memory", "size", "layouts", "extent", "qgis")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)

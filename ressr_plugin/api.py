@@ -7,6 +7,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Protocol, Union, overload
 
 from .adapters.kinds import kind_of
@@ -139,6 +140,8 @@ def superresolve_xarray(
     with _running(settings, monitor) as (settings, monitor):
         from .adapters.xarray_bands import variables_of
 
+        if settings.scene.guide:
+            raise RessrError("A guide image works with files only. Save the bands, and use superresolve.")
         variables = variables_of(data)  # only xarray's objects pass, so xarray is installed
 
         from .adapters.xarray_results import sharpen_variables
@@ -193,7 +196,8 @@ def _opened(inputs: Any, settings: Settings) -> Iterator[Scene]:
     from .scene.building import open_scene
 
     with closing(Staging()) as staging:
-        yield open_scene(layers_of(inputs, staging), settings.scene)
+        guide = layers_of(settings.scene.guide, staging)
+        yield open_scene(layers_of(inputs, staging), replace(settings.scene, guide=tuple(guide)))
 
 
 def _is_on(error_map: Any) -> bool:

@@ -6,8 +6,9 @@ The options themselves are declared in `options.py`.
 from __future__ import annotations
 
 import math
+import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from numbers import Integral, Real
@@ -41,8 +42,11 @@ class Number(Kind):
     low: float
     high: float
     whole: bool = False
+    is_optional: bool = False
+    """Whether it may be left empty, which counts as 0 and leaves the choice to the program."""
 
     def coerce(self, value: Any, called: str) -> float:
+        value = 0 if value is None and self.is_optional else value
         if (
             isinstance(value, Real)
             and self.low <= float(value) <= self.high
@@ -104,6 +108,16 @@ class Names(Kind):
         if _is_single(value) or not all(isinstance(name, str) for name in names):
             raise _refusal(called, value, "band names, such as 'B11' or ('B11', 'B12')")
         return tuple(map(str, sorted(names) if isinstance(value, (set, frozenset)) else names))
+
+
+class Inputs(Kind):
+    """Rasters or products: one, or several. Paths become text, and whatever else an input may be stays."""
+
+    def coerce(self, value: Any, called: str) -> tuple[Any, ...]:
+        is_several = isinstance(value, (list, tuple, set, frozenset, Iterator))
+        given = list(value) if is_several else [value]
+        given = [os.fsdecode(each) if isinstance(each, (bytes, os.PathLike)) else each for each in given]
+        return tuple(each for each in given if each is not None and not (isinstance(each, str) and not each))
 
 
 class Nodata(Kind):

@@ -7,7 +7,7 @@ docs/parameters.md follow. Programs give fields by position too, so a new one go
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from .declarations import (
@@ -15,6 +15,7 @@ from .declarations import (
     Bounds,
     Choice,
     Crs,
+    Inputs,
     Names,
     Nodata,
     Number,
@@ -232,6 +233,29 @@ class SceneOptions(OptionGroup):
         ),
         shapes_output=True,
     )
+    guide: tuple[Any, ...] = option(
+        (),
+        Inputs(),
+        QT_TR_NOOP("Guide image, to go finer than the finest band"),
+        QT_TR_NOOP(
+            "A finer image of the same ground from another source, such as an orthophoto: layers, a folder "
+            "of tiles, a product or an address. The result gets its detail, over the ground that both cover. "
+            "The guide is not written."
+        ),
+        metavar="IMAGE",
+        common=True,
+    )
+    resolution: float = option(
+        0,
+        Number(0, 1_000_000, is_optional=True),
+        QT_TR_NOOP("Resolution with a guide, in metres"),
+        QT_TR_NOOP(
+            "The result's pixel size with a guide. Empty or 0 takes the guide's, but at most four times "
+            "finer than the scene's finest band."
+        ),
+        metavar="METRES",
+        common=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -357,7 +381,7 @@ def parameters_of(options: MethodOptions) -> dict[str, object]:
 def _fields_given(part: str, given: Any) -> Mapping[str, Any]:
     """One argument of `Settings` as a dict of its class's fields."""
     if isinstance(given, GROUPS[part]):
-        return asdict(given)
+        return dict(vars(given))
     if given is None or isinstance(given, Mapping):
         return given or {}
     if part in OPTIONS and not isinstance(given, OptionGroup):  # the option that has its part's name

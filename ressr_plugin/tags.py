@@ -21,6 +21,9 @@ PRODUCT_TAG = "RESSR_PRODUCT_ID"
 JOB_TAG = "RESSR_JOB"
 INPUT_TAG = "RESSR_INPUT"
 EMPTY_TAG = "RESSR_EMPTY_BANDS"
+GUIDE_TAG = "RESSR_GUIDE"
+GUIDE_ACQUIRED_TAG = "RESSR_GUIDE_ACQUIRED"
+GUIDE_SHIFT_TAG = "RESSR_GUIDE_SHIFT"
 # These are on each band.
 FACTOR_TAG = "RESSR_FACTOR"
 WAVELENGTH_TAG = "WAVELENGTH_NM"
@@ -42,3 +45,9 @@ def result_tags(
         PRODUCT_TAG: product_id,
     }
     return {name: value for name, value in tags.items() if value}
+
+
+def guide_tags(name: str, acquired: str, shift: tuple[int, int]) -> dict[str, str]:
+    """Of a result that has the detail of a guide image. An unknown date is left out."""
+    tags = {GUIDE_TAG: name, GUIDE_ACQUIRED_TAG: acquired, GUIDE_SHIFT_TAG: json.dumps(shift)}
+    return {tag: value for tag, value in tags.items() if value}

@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import shutil
+import subprocess
 import textwrap
 from contextlib import ExitStack
 from pathlib import Path
@@ -52,6 +53,8 @@ class Session:
         for name in ("S2A_MSIL2A.zip", "PRODUCT.zip", "downloads/first.zip", "downloads/second.zip"):
             shutil.copyfile(SCENES / "product.zip", folder / name)
         shutil.make_archive(str(folder / "LC08"), "tar", SCENES / "landsat")
+        photo = ["gdal_translate", "-q", "-tr", "2.5", "2.5", "-r", "cubic", "B04.tif", "ortho.tif"]
+        subprocess.run(photo, cwd=folder, check=True)
 
     def run(self, language, code):
         code = (

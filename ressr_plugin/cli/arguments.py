@@ -8,7 +8,7 @@ import sys
 from typing import Any
 
 from .. import labels
-from ..declarations import Bounds, Choice, Number, Option, Switch, options_of
+from ..declarations import Bounds, Choice, Inputs, Number, Option, Switch, options_of
 from ..options import OPTIONS, MethodOptions, OutputOptions, Resources, SceneOptions, Settings
 from ..version import VERSION
 
@@ -88,6 +88,8 @@ def _form(option: Option) -> dict[str, Any]:
         return {"choices": tuple(kind.labels), "type": str.lower}
     if isinstance(kind, Number):
         return {"type": int if kind.whole else float, "metavar": option.metavar}
+    if isinstance(kind, Inputs):
+        return {"action": "append", "metavar": option.metavar}
     if isinstance(kind, Bounds):
         return {"nargs": 4, "type": float, "metavar": ("WEST", "SOUTH", "EAST", "NORTH")}
     return {"metavar": option.metavar}

@@ -53,6 +53,7 @@ def _leave(code: int) -> None:
 def _outcome(arguments: Sequence[str] | None) -> int:
     parsed = build_parser().parse_args(arguments)
     parsed.inputs = [path for given in parsed.inputs for path in _expanded(given)]
+    parsed.guide = [path for given in getattr(parsed, "guide", ()) for path in _expanded(given)]
     terminal = Terminal(parsed.quiet)
     try:
         with terminal.listening(), cancellable(terminal), plain_memory_errors():

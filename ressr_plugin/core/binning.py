@@ -30,7 +30,10 @@ class Binning:
             Placement(*(Axis(math.ceil(a.size / side), a.factor * side, a.offset) for a in grid.axes))
             for grid, side in zip(grids, sides)
         ]
-        return cls(layout, Layout.of(layout.names, binned, layout.zeros, layout.saturated), sides)
+        measured = Layout.of(
+            layout.names, binned, layout.zeros, layout.saturated, None, layout.has_guide_image
+        )
+        return cls(layout, measured, sides)
 
     def stored_windows(self, windows: Sequence[Window]) -> list[Window]:
         """Each band's stored pixels under a window of its measured grid."""

@@ -146,6 +146,18 @@ class Placement:
         """Whether this is the finest grid itself."""
         return all(axis.factor == 1 and axis.offset == 0 for axis in self.axes)
 
+    @property
+    def is_on_whole_pixels(self) -> bool:
+        """Whether its pixels are those of the finest grid, continued beyond that grid's edges."""
+        return all(axis.factor == 1 and axis.offset % 1 == 0 for axis in self.axes)
+
+    @property
+    def centres_within(self) -> Window:
+        """The fine pixels whose centres this grid covers, also beyond the finest grid's edges."""
+        top, left = (math.ceil(axis.offset - 0.5 - 1e-6) for axis in self.axes)
+        bottom, right = (math.floor(a.offset + a.size * a.factor + 0.5 + 1e-6) for a in self.axes)
+        return Window(top, left, bottom, right)
+
     def covering(self, fine: Window) -> Window:
         """This grid's pixels that overlap a window of the finest grid."""
         top, bottom = self.rows.covering(fine.top, fine.bottom)

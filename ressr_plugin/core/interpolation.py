@@ -44,7 +44,7 @@ class BicubicModel:
             for row, band in enumerate(group.bands):
                 if band in self.inputs:
                     with space.scope():
-                        found = _interpolated(tile, index, row, group.placement, tile.window, space, errors)
+                        found = interpolated(tile, index, row, group.placement, tile.window, space, errors)
                         yield Estimate(band, tile.window, *found)
 
 
@@ -67,13 +67,13 @@ class Fallback:
         """Overwrite those pixels of an estimate, and return it."""
         if self._unguided is None:
             return estimate
-        index = next(i for i, group in enumerate(self._layout.groups) if estimate.band in group.bands)
+        index, row = self._layout.place_of(estimate.band)
         where = self._where(index, estimate.window)
         if where.any():
-            box, row = estimate.window.bounding(where), self._layout.groups[index].bands.index(estimate.band)
+            box = estimate.window.bounding(where)
             part, grid = box.within(estimate.window), self._placements[index - 1]
             with space.scope():
-                values, errors = _interpolated(
+                values, errors = interpolated(
                     self._tile, index, row, grid, box, space, estimate.errors is not None
                 )
                 np.copyto(estimate.values[part], values, where=where[part])
@@ -100,7 +100,7 @@ class Fallback:
         return self._found[group, window]
 
 
-def _interpolated(
+def interpolated(
     tile: Tile, group: int, row: int, grid: Placement, window: Window, space: Workspace, errors: bool
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Band `row` of a group that lies on `grid`, on a fine window; and with `errors` its expected error."""

@@ -36,6 +36,8 @@ class Layout:
     """Each band's stored value that flags a saturated detector; None where it has no such flag."""
     resolutions: tuple[float, ...]
     """The side of what each band measured, in its own pixels: above 1 where it was resampled finer."""
+    has_guide_image: bool = False
+    """Whether the finest bands are an image of another source, and the second group is the scene's finest."""
 
     @classmethod
     def of(
@@ -45,6 +47,7 @@ class Layout:
         zeros: Sequence[float] | None = None,
         saturated: Sequence[float | None] | None = None,
         resolutions: Sequence[float] | None = None,
+        has_guide_image: bool = False,
     ) -> Layout:
         """Sort bands into groups, or refuse them. None means zeros of 0, no flags, and no resampling."""
         resolutions = tuple(resolutions or [1.0] * len(names))
@@ -71,7 +74,13 @@ class Layout:
             tuple(zeros or [0.0] * len(names)),
             tuple(saturated or [None] * len(names)),
             resolutions,
+            has_guide_image,
         )
+
+    def place_of(self, band: int) -> tuple[int, int]:
+        """The index of a band's group, and its row in that group."""
+        index = next(index for index, group in enumerate(self.groups) if band in group.bands)
+        return index, self.groups[index].bands.index(band)
 
     def factor_of(self, band: int) -> float:
         """How many fine pixels make the side of what the band measured."""

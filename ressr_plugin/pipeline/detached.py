@@ -46,7 +46,10 @@ def _plain(value: Path | frozenset) -> str | list:
 
 
 def _answer(request: dict[str, Any], monitor: Monitor) -> Any:
-    destination, settings = Path(request["destination"]), Settings(**request["settings"])
+    guide = [
+        each if isinstance(each, str) else _layer(each) for each in request["settings"]["scene"]["guide"]
+    ]
+    destination, settings = Path(request["destination"]), Settings(**request["settings"], guide=guide)
     if job := request.get("job"):
         paths = {"destination": destination, "namesakes": frozenset(map(Path, job["namesakes"]))}
         outcome = run_job(Job(**{**job, **paths, "settings": settings}), monitor)

@@ -24,9 +24,10 @@ from ..raster.interface import BLOCK
 from ..raster.spelling import printable
 from ..scene.discovery.siblings import is_band_of
 from ..scene.scene import Scene
-from ..tags import result_tags
+from ..tags import guide_tags, result_tags
 from .blas import blas_notes
 from .empty_bands import empty_tag, sparing_empty_bands
+from .guide_shift import with_guide_aligned
 from .io.output_file import OutputFile
 from .io.output_format import OutputFormat, error_map_format, output_format
 from .io.scene_reader import SceneReader
@@ -60,11 +61,9 @@ def check_run(
     """Refuse what can be seen to fail before any pixel is read. Returns the format of each output."""
     if settings.method.method == "published":
         published.check(scene.layout, settings.method)
-    forms = [output_format(scene, settings.output)]
-    if error_map:
-        if is_same_file(error_map, destination):
-            raise RessrError(f"The error map {error_map} is also the output. Give it a name of its own.")
-        forms.append(error_map_format(scene, forms[0]))
+    if error_map and is_same_file(error_map, destination):
+        raise RessrError(f"The error map {error_map} is also the output. Give it a name of its own.")
+    forms = _formats(scene, settings, error_map)
     needed = 0
     for path, form in zip((destination, error_map or destination), forms):
         needed += _bytes_needed(form, settings)
@@ -77,6 +76,11 @@ def check_run(
         if path.suffix.lower() not in _SUFFIXES:
             raise RessrError(f"The output {path} would be a GeoTIFF. Give it a name that ends in .tif.")
     return forms
+
+
+def _formats(scene: Scene, settings: Settings, error_map: Path | None) -> list[OutputFormat]:
+    result = output_format(scene, settings.output)
+    return [result, error_map_format(scene, result)] if error_map else [result]
 
 
 def _bytes_needed(form: OutputFormat, settings: Settings) -> int:
@@ -128,6 +132,10 @@ def _superresolve(
         if settings.output.cog:
             drafts = [stack.enter_context(cog.draft_beside(path)) for path in paths]
         with SceneReader(scene, settings.resources.threads, monitor) as reader:
+            if scene.guide:
+                scene = with_guide_aligned(scene, reader, method, monitor)
+                # A scene that was moved may leave a strip of nodata.
+                forms = _formats(scene, settings, error_map)
             fit = _fit(scene, reader, settings, ProgressSpan(monitor, 0, _FIT_SHARE))
             report = fit.model.report
             notes = [*forms[0].notes, *blas_notes(), chosen, *report.notes]
@@ -161,6 +169,8 @@ def _tagged(
 ) -> OutputFormat:
     sensor = scene.table.sensor.key if scene.table.sensor else ""
     shared = result_tags(settings.method.method, report, sensor, scene.acquired, scene.product_id)
+    if guide := scene.guide:
+        shared |= guide_tags(guide.image.name, guide.image.acquisition.time, guide.shift)
     tags = {**given, **shared, **form.raster.tags}
     return replace(form, raster=replace(form.raster, tags={k: printable(v) for k, v in tags.items()}))
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.binning import Binning
 from ..core.geometry import Window
+from ..core.guide_holes import HoleFillingModel
 from ..core.layout import Layout
 from ..core.methods import FITS
 from ..core.model import SAMPLE_HALO, Model, Sample
@@ -80,7 +81,7 @@ def fit_scene(
     # The other methods take each band's grid as its producer gives it.
     binning = Binning.of(layout, everywhere=options.method == "adaptive")
     layout, read = binning.measured, _binned(binning, read)
-    area = _neighbourhood(window, layout.window)
+    area = neighbourhood(window, layout.window)
     if area != window and not _has_data(layout, window, read, workers):
         _refuse_empty(layout.names, layout)
     patches = _read_patches(layout, area, read, workers, ProgressSpan(monitor, 0, 0.6))
@@ -96,7 +97,9 @@ def fit_scene(
     coarse = frozenset(band for band in layout.sharpened if wanted is None or band in wanted)
     progress = ProgressSpan(monitor, 0.6, 1).progress
     sample = Sample(layout, scaling, tuple(workers.map(tile_of, patches)), coarse, workers, progress)
-    return Fit(binning, scaling, FITS[options.method](sample, options))
+    model = FITS[options.method](sample, options)
+    reads_guide = layout.has_guide_image and layout.groups[0].bands[0] in model.inputs
+    return Fit(binning, scaling, HoleFillingModel.around(model, sample) if reads_guide else model)
 
 
 def _binned(binning: Binning, read: BandReader) -> BandReader:
@@ -117,7 +120,7 @@ def _scaling(layout: Layout, patches: Sequence[_StoredPatch], workers: Workers) 
     return Scaling(tuple(workers.map(spread, range(len(layout.names)))), layout.saturated)
 
 
-def _neighbourhood(window: Window, scene: Window) -> Window:
+def neighbourhood(window: Window, scene: Window) -> Window:
     """A small extent is fitted together with its surroundings, which give a steadier fit."""
 
     def widened(start: int, stop: int, size: int) -> tuple[int, int]:
@@ -132,7 +135,7 @@ def _neighbourhood(window: Window, scene: Window) -> Window:
 
 def _has_data(layout: Layout, window: Window, read: BandReader, workers: Workers) -> bool:
     reads = (
-        [placement.covering(patch) for placement in layout.placements] for patch in _spread_patches(window)
+        [placement.covering(patch) for placement in layout.placements] for patch in spread_patches(window)
     )
     return any(band.valid is None or band.valid.any() for bands in workers.map(read, reads) for band in bands)
 
@@ -149,7 +152,7 @@ def _read_patches(
             patch, bands, [band.valid_values(own.starting_in(patch)) for band, own in zip(bands, placements)]
         )
 
-    candidates = _spread_patches(area)
+    candidates = spread_patches(area)
     pixel_areas = np.array([placement.factor**2 for placement in placements])
     found = np.zeros(len(placements))  # valid area, in fine pixels
     patches: list[_StoredPatch] = []
@@ -172,17 +175,17 @@ def _read_patches(
     return patches
 
 
-def _spread_patches(area: Window) -> list[Window]:
+def spread_patches(area: Window, side: int = PATCH) -> list[Window]:
     """Tiles that cover `area`, in an order whose every beginning is spread over all of it."""
-    patches = list(area.tiles(PATCH, PATCH))
-    if area.area <= SAMPLE_PIXELS:
+    patches = list(area.tiles(side, side))
+    if area.area <= SAMPLE_PIXELS and side == PATCH:
         return patches
-    rows, columns = (_tidy_places(start, stop) for start, stop in (area[::2], area[1::2]))
+    rows, columns = (_tidy_places(start, stop, side) for start, stop in (area[::2], area[1::2]))
     # Patches share rows, since a striped file is decoded in whole rows.
     lattice = [
         ((row + 0.5) / 4, (column + (0.3, 0.8)[row % 2]) / 4) for row in range(4) for column in range(4)
     ]
-    count = [math.ceil(side / PATCH) for side in area.shape]
+    count = [math.ceil(own / side) for own in area.shape]
     first = [rows[int(y * len(rows))] * count[1] + columns[int(x * len(columns))] for y, x in lattice]
     scattered = ((0.5 + np.arange(2 * len(patches))[:, None] * _SPREAD) % 1 * count).astype(int) @ (
         count[1],
@@ -191,13 +194,13 @@ def _spread_patches(area: Window) -> list[Window]:
     return [patches[index] for index in dict.fromkeys([*first, *scattered.tolist(), *range(len(patches))])]
 
 
-def _tidy_places(start: int, stop: int) -> list[int]:
+def _tidy_places(start: int, stop: int, side: int) -> list[int]:
     """Along one axis, the patches that need only one of Sentinel-2's blocks, if there are enough."""
-    every = list(enumerate(range(start, stop, PATCH)))
+    every = list(enumerate(range(start, stop, side)))
     tidy = [
         index
         for index, low in every
-        if (low - PATCH // 8) // _USUAL_BLOCK == (low + PATCH * 9 // 8) // _USUAL_BLOCK
+        if (low - side // 8) // _USUAL_BLOCK == (low + side * 9 // 8) // _USUAL_BLOCK
     ]
     return tidy if len(tidy) >= 8 else [index for index, _ in every]
 
@@ -205,5 +208,10 @@ def _tidy_places(start: int, stop: int) -> list[int]:
 def _refuse_empty(empty: Sequence[str], layout: Layout) -> None:
     if len(empty) == len(layout.names):
         raise RessrError("Every pixel in this area is nodata. Check the extent and the nodata value.")
+    guides = {layout.names[band] for band in layout.groups[0].bands if layout.has_guide_image}
+    if guides.intersection(empty):
+        raise RessrError("The guide has no data in this area. Check the extent, or give another guide.")
+    if empty and len(empty) + len(guides) == len(layout.names):
+        raise RessrError("Every pixel of the scene under the guide is nodata. Give a guide of other ground.")
     if empty:
         raise EmptyBandsError(empty)

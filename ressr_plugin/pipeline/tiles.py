@@ -33,7 +33,9 @@ def tile_shape(resources: Resources, layout: Layout) -> tuple[int, int]:
     if resources.tile_size:
         return resources.tile_size, resources.tile_size
     wide = layout.window.area >= _LEAST_WIDE_TILES * math.prod(_WIDE_SHAPE)
-    height, width = _WIDE_SHAPE if wide and layout.window.shape[1] <= _MOST_WIDE_COLUMNS else _TILE_SHAPE
+    # A guide image makes the halo several times wider, and that needs the memory too.
+    has_room = layout.window.shape[1] <= _MOST_WIDE_COLUMNS and not layout.has_guide_image
+    height, width = _WIDE_SHAPE if wide and has_room else _TILE_SHAPE
     # Many bands get smaller tiles, which keeps the memory about the same.
     shrink = 2 ** math.ceil(math.log2(max(len(layout.names) / _USUAL_BANDS, 1)) / 2)
     return height // shrink, width // shrink

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from html import escape
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProject
+from qgis.core import QgsFileUtils, QgsProcessingAlgorithm, QgsProcessingContext, QgsProject
 from qgis.PyQt.QtCore import QCoreApplication, QEventLoop, Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtGui import QPalette
 from qgis.PyQt.QtWidgets import (
@@ -24,7 +25,11 @@ from qgis.PyQt.QtWidgets import (
 from ..addresses import redact
 from ..errors import RessrError
 from ..labels import QT_TR_NOOP
+from ..options import OutputOptions
+from ..pipeline.io.output_format import output_format
 from ..scene.bands.table import Row
+from ..scene.guide.messages import description
+from ..scene.scene import Scene
 from ..scene.summary import COLUMNS, cells, summary
 from .band_edits import Edits
 from .inputs import Values, read_layers, read_settings
@@ -38,6 +43,7 @@ _MOST_VISIBLE_ROWS = 13
 _MOST_WARNINGS = 3
 _MOST_LETTERS = 26  # of a column's width; the tooltip has the rest
 _EMPTY = QT_TR_NOOP("Choose the input, and its bands appear here.")
+_SIZE = QT_TR_NOOP("Up to {} on disk.")
 _BUSY = QT_TR_NOOP("Reading the input…")
 _CHOOSE = QT_TR_NOOP("Choose a scene…")
 _SEVERAL = QT_TR_NOOP("The input holds several scenes. Choose one from the list.")
@@ -62,6 +68,7 @@ class BandTableWidget(QWidget):
         self._survey: Survey | None = None
         self._left_out: list[str] = []
         self._chosen = ""
+        self._output = OutputOptions()
 
         self._status = QLabel(self)
         self._status.setObjectName("ressrStatus")
@@ -148,7 +155,7 @@ class BandTableWidget(QWidget):
         context, values = QgsProcessingContext(), self._values()
         context.setProject(QgsProject.instance())
         try:
-            options = read_settings(self._algorithm, {**values, "BANDS": self._text.text()}, context).scene
+            settings = read_settings(self._algorithm, {**values, "BANDS": self._text.text()}, context)
             layers, self._left_out = read_layers(self._algorithm, values, context)
         except RessrError as error:
             self._show(Findings(problem=str(error)))
@@ -156,7 +163,8 @@ class BandTableWidget(QWidget):
         if not layers:
             self._show(Findings())
             return
-        self._survey = Survey(layers, options, self._edits and self._edits.copy(), self._found)
+        self._output = settings.output
+        self._survey = Survey(layers, settings.scene, self._edits and self._edits.copy(), self._found)
         self.destroyed.connect(self._survey.abandon)
         self._poll.start(_POLL_MS)
 
@@ -212,10 +220,18 @@ class BandTableWidget(QWidget):
             warnings = [*self._left_out, *found.scene.warnings]
             if len(warnings) > _MOST_WARNINGS:
                 warnings[_MOST_WARNINGS - 1 :] = [translated(_MORE)]
-            return [escape(summary(found.scene)), *(_coloured(each, _WARNING_COLOUR) for each in warnings)]
+            facts = [f"{summary(found.scene)} {translated(_SIZE).format(self._size(found.scene))}"]
+            facts += [description(found.scene.guide)] if found.scene.guide else []
+            return [*map(escape, facts), *(_coloured(each, _WARNING_COLOUR) for each in warnings)]
         if found.scenes and not found.opened and not found.options.scene:
             return [_coloured(translated(_SEVERAL), _PROBLEM_COLOUR)]
         return [_coloured(found.problem, _PROBLEM_COLOUR) if found.problem else translated(_EMPTY)]
+
+    def _size(self, scene: Scene) -> str:
+        # Reflectance is float32, and whether the scene can give it is for the run's own check to say.
+        data_type = "float32" if self._output.reflectance else self._output.data_type
+        raster = output_format(scene, replace(self._output, reflectance=False, data_type=data_type)).raster
+        return QgsFileUtils.representFileSize(raster.raw_bytes)
 
     def _show_scenes(self, found: Findings) -> None:
         self._scenes.clear()

@@ -23,13 +23,14 @@ from qgis.PyQt.QtWidgets import QLineEdit, QVBoxLayout, QWidget
 
 from ..declarations import options_of
 from ..labels import QT_TR_NOOP
-from ..options import SceneOptions
+from ..options import OutputOptions, SceneOptions
 from . import dialogs
 from .bands_parameter import TYPE
 from .resources import translated
 
 _PLACEHOLDER = QT_TR_NOOP("Corrections as text, such as 2=B03, B11=@20, B09=off; empty means inferred")
-_SIBLINGS = {"INPUT", "PRODUCT", *(str(option.parameter) for option in options_of(SceneOptions))} - {"BANDS"}
+_OPTIONS = *options_of(SceneOptions), *options_of(OutputOptions)
+_SIBLINGS = {"INPUT", "PRODUCT", *(str(option.parameter) for option in _OPTIONS)} - {"BANDS"}
 _WITH_TABLE = ("ressr:superresolve", "ressr:superresolveproduct", "ressr:assess")
 _ATTRIBUTE = "ressr_wrapper"
 

@@ -19,7 +19,7 @@ from qgis.core import (
 )
 
 from ..addresses import is_remote, redact
-from ..declarations import Bounds, Choice, Number, Option, Switch
+from ..declarations import Bounds, Choice, Inputs, Number, Option, Switch
 from ..errors import RessrError
 from ..labels import QT_TR_NOOP
 from ..options import OPTIONS, Settings
@@ -50,13 +50,40 @@ def read_layers(
     from ..scene.layers import Layer
     from ..scene.opening import not_a_raster
 
-    given = values.get("INPUT") if algorithm.parameterDefinition("INPUT") else None
+    layers, unusable = _layers_in("INPUT", algorithm, values, context)
+    if algorithm.parameterDefinition("PRODUCT") and values.get("PRODUCT"):
+        layers.append(Layer(algorithm.parameterAsFile(values, "PRODUCT", context).strip().strip('"')))
+    if unusable and not layers:
+        raise RessrError(not_a_raster(*unusable[0]))
+    if layers:
+        apply_proxy()
+    return layers, [f"Left out {name}: a {kind} layer." for name, kind in unusable]
+
+
+def _guide(
+    name: str, algorithm: QgsProcessingAlgorithm, values: Values, context: QgsProcessingContext
+) -> list[Layer]:
+    layers, unusable = _layers_in(name, algorithm, values, context)
+    if unusable:
+        from ..scene.opening import not_a_raster
+
+        raise RessrError(f"The guide cannot be used: {not_a_raster(*unusable[0])}")
+    return layers
+
+
+def _layers_in(
+    name: str, algorithm: QgsProcessingAlgorithm, values: Values, context: QgsProcessingContext
+) -> tuple[list[Layer], list[tuple[str, str]]]:
+    """Those of one parameter; and the name and kind of each that cannot hold a band."""
+    from ..scene.layers import Layer
+
+    given = values.get(name) if algorithm.parameterDefinition(name) else None
     items: list[QgsMapLayer | str] = []
     # One at a time, since QGIS silently drops from a list what it cannot load.
     for item in filter(None, given if isinstance(given, (list, tuple)) else [given]):
         if isinstance(item, str):
             items.append(QgsProcessingUtils.mapLayerFromString(item, context, False) or item)
-        elif found := algorithm.parameterAsLayerList({"INPUT": item}, "INPUT", context):
+        elif found := algorithm.parameterAsLayerList({name: item}, name, context):
             items += found
         else:
             raise RessrError(f"The input {item!r} is no layer that can be loaded. Choose it again.")
@@ -66,13 +93,7 @@ def read_layers(
             unusable.append((item if isinstance(item, str) else item.name(), kind))
         else:
             layers.append(Layer(_gdal_name(item)) if isinstance(item, str) else _layer(item))
-    if algorithm.parameterDefinition("PRODUCT") and values.get("PRODUCT"):
-        layers.append(Layer(algorithm.parameterAsFile(values, "PRODUCT", context).strip().strip('"')))
-    if unusable and not layers:
-        raise RessrError(not_a_raster(*unusable[0]))
-    if layers:
-        apply_proxy()
-    return layers, [f"Left out {name}: a {kind} layer." for name, kind in unusable]
+    return layers, unusable
 
 
 def apply_proxy() -> None:
@@ -93,6 +114,8 @@ def read_settings(
             given[option.name] = list(offered)[algorithm.parameterAsEnum(values, name, context)]
         elif isinstance(kind, Bounds):
             given.update(_extent(algorithm, values, context))
+        elif isinstance(kind, Inputs):
+            given[option.name] = _guide(name, algorithm, values, context)
         elif isinstance(kind, Switch):
             given[option.name] = algorithm.parameterAsBoolean(values, name, context)
         elif isinstance(kind, Number):

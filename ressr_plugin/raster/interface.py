@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..addresses import is_remote, redact
-from ..core.geometry import Window
+from ..core.geometry import Placement, Window
 from .grid import Grid
 from .vrt import VrtSource
 
@@ -56,6 +56,14 @@ class BandInfo:
     """Whether it has a colour table, as a map of classes does."""
 
 
+class Averaging(NamedTuple):
+    """How a file is read on larger pixels than its own."""
+
+    placement: Placement
+    """Of the larger pixels, in the file's own."""
+    stored_shape: tuple[int, int]
+
+
 @dataclass(frozen=True)
 class RasterInfo:
     """What a file says of itself, without its pixels."""
@@ -72,6 +80,8 @@ class RasterInfo:
     """Whether arrays of latitude and longitude place its pixels, as they do a swath's."""
     stamps: Mapping[str, tuple[int, ...]] = field(default_factory=dict, compare=False)
     """By local file that holds its pixels: what changes when that file does."""
+    averaging: Averaging | None = None
+    """How `grid` comes from the stored pixels; None where it is theirs."""
 
     @property
     def is_remote(self) -> bool:
@@ -127,6 +137,14 @@ class Raster(Protocol):
 
     def read_mask(self, band: int, window: Window) -> np.ndarray:
         """Non-zero where valid."""
+
+    def read_averaged(
+        self, planes: Sequence[int], box: Sequence[float], shape: tuple[int, int]
+    ) -> np.ndarray:
+        """Planes × `shape`: the means over a box, which is a window whose edges may cut through pixels.
+
+        `planes` are bands of one data type by number, or one band's mask by the negative number.
+        """
 
     def write(self, values: np.ndarray, window: Window) -> None:
         """All bands × rows × columns."""

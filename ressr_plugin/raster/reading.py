@@ -20,6 +20,7 @@ from ..errors import RessrError
 from ..monitor import result_of
 from . import openings
 from .attributes import with_plain_attributes
+from .averaging import read_averaged
 from .backend import backend
 from .integrity import refuse_changed, refuse_truncated, stamps_of
 from .interface import READ_SETTINGS, Raster, RasterError, RasterInfo
@@ -108,7 +109,8 @@ def _describe_local(path: str, depth: int = _VRT_DEPTH) -> RasterInfo:
 
 def is_plain(info: RasterInfo) -> bool:
     """Whether reading its pixels twice costs next to nothing."""
-    return info.driver == "GTiff" and not (info.compressed or info.path.startswith("/vsi") or info.is_remote)
+    is_local_file = not (info.path.startswith("/vsi") or info.is_remote)
+    return info.driver == "GTiff" and is_local_file and not (info.compressed or info.averaging)
 
 
 def is_direct(info: RasterInfo) -> bool:
@@ -127,6 +129,8 @@ class Reader:
 
     def read(self, bands: Sequence[int], window: Window) -> np.ndarray:
         """Bands × rows × columns, for bands of one data type, by number."""
+        if averaging := self._info.averaging:
+            return self._read(lambda raster: read_averaged(raster, averaging, bands, window))
         values = self._read(lambda raster: raster.read(bands, window))
         if self._info.driver == "Zarr" and self._settings is not None:
             mend_lost_chunks(self._info, window, values, partial(self._read_anew, bands))
@@ -134,7 +138,7 @@ class Reader:
 
     def read_plane(self, plane: int, window: Window) -> np.ndarray:
         """A band by its number, or its mask by the negative number."""
-        if plane > 0:
+        if plane > 0 or self._info.averaging:
             return self.read([plane], window)[0]
         return self._read(lambda raster: raster.read_mask(-plane, window))
 

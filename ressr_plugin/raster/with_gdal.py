@@ -10,6 +10,7 @@ import uuid
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -206,6 +207,23 @@ class _Raster:
                 .ReadRaster(*_box(window), buf_type=gdal.GDT_Byte)
             )
             return np.frombuffer(_checked(data), np.uint8).reshape(window.shape)
+
+    def read_averaged(
+        self, planes: Sequence[int], box: Sequence[float], shape: tuple[int, int]
+    ) -> np.ndarray:
+        top, left, bottom, right = box
+        place = left, top, right - left, bottom - top, shape[1], shape[0]
+        with _call(**READ_SETTINGS):
+            first = self._dataset.GetRasterBand(abs(planes[0]))
+            first = first if planes[0] > 0 else first.GetMaskBand()
+            read = (
+                partial(self._dataset.ReadRaster, band_list=list(planes))
+                if planes[0] > 0
+                else first.ReadRaster
+            )
+            data = read(*place, buf_type=first.DataType, resample_alg=gdal.GRIORA_Average)
+            _raise_if_failed()
+            return np.frombuffer(_checked(data), _dtype(first)).reshape(len(planes), *shape)
 
     def write(self, values: np.ndarray, window: Window) -> None:
         data = np.ascontiguousarray(values).data.cast("B") if _TAKES_BUFFERS else values.tobytes()

@@ -166,6 +166,16 @@ class _Raster:
         with _call(**READ_SETTINGS):
             return self._dataset.read_masks(band, window=_ranges(window))
 
+    def read_averaged(
+        self, planes: Sequence[int], box: Sequence[float], shape: tuple[int, int]
+    ) -> np.ndarray:
+        top, left, bottom, right = box
+        window = rasterio.windows.Window(left, top, right - left, bottom - top)
+        read = self._dataset.read if planes[0] > 0 else self._dataset.read_masks
+        numbers, out_shape = [abs(plane) for plane in planes], (len(planes), *shape)
+        with _call(**READ_SETTINGS):
+            return read(numbers, window=window, out_shape=out_shape, resampling=Resampling.average)
+
     def write(self, values: np.ndarray, window: Window) -> None:
         with _call():
             self._dataset.write(values, window=_ranges(window))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 
-from ..core.layout import MAX_BANDS, Layout
+from ..core.layout import MAX_BANDS
 from ..errors import RessrError
 from ..options import SceneOptions
 from .acquisition import acquisition_of_scene
@@ -15,14 +15,17 @@ from .bands.evidence import BY_POSITION, RGB
 from .bands.names import band_key
 from .bands.refusals import check_table
 from .bands.table import BandTable, Row
-from .grids.common_grid import CommonGrid, extent_window
+from .grids.common_grid import extent_window
 from .grids.native_grids import place_bands
+from .guide import messages as guide_messages
+from .guide.image import open_guide
+from .guide.joining import guide_for, laid_on
 from .layers import Layer
-from .nodata.fill import find_holes, saturation_flag
+from .nodata.fill import find_holes
 from .opening import open_layers
 from .radiometry import radiometry_of
 from .reasons import Reason
-from .scene import Band, Scene
+from .scene import Band, Scene, layout_of
 from .title import scene_name
 
 
@@ -33,33 +36,45 @@ def open_scene(layers: Sequence[Layer], options: SceneOptions) -> Scene:
 
 def build_scene(table: BandTable, options: SceneOptions) -> Scene:
     """Raises `RessrError` where the table's bands cannot be sharpened."""
+    if options.resolution and not options.guide:
+        raise RessrError(
+            "A resolution needs a guide, since nothing else is finer than the finest band. Give one."
+        )
     check_table(table)
     rows = _ordered(table, options.order)
     if len(rows) > MAX_BANDS:
         raise RessrError(f"There are {len(rows)} bands, and the limit is {MAX_BANDS}. Give fewer.")
     holes = find_holes(table, options.nodata)
-    common, notes = place_bands(table, rows, holes)
+    common, notes = place_bands(table, rows, holes, has_guide=bool(options.guide))
 
     written, colours = _written(table, options.write), _colours(rows)
     bands = tuple(
         Band(row, view, row in written, radiometry, colours.get(row, ""))
         for row, view, radiometry in zip(rows, common.views, radiometry_of(rows))
     )
-    grid = common.grid
-    window = extent_window(grid, options.bounds, options.bounds_crs) if options.bounds else grid.window
     acquisition = acquisition_of_scene([row.given.acquisition for row in table.used_tiles], table.opened.name)
+    grid, placements, guide = common.grid, common.placements, None
+    notes = [*messages.notes(table), *holes.notes, *notes]
+    warnings = [*messages.warnings(table), *common.warnings]
+    if options.guide:
+        guide = guide_for(open_guide(options.guide), bands, grid, options.resolution)
+        grid, (bands, placements) = guide.grid, laid_on(guide)
+        notes += guide_messages.notes(guide, is_size_given=bool(options.resolution))
+        warnings += guide_messages.warnings(guide, acquisition)
+    window = extent_window(grid, options.bounds, options.bounds_crs) if options.bounds else grid.window
     return Scene(
         scene_name(table, acquisition, grid),
         table,
         grid,
         window,
         bands,
-        _layout(bands, common),
-        (*messages.notes(table), *holes.notes, *notes),
-        (*messages.warnings(table), *common.warnings),
+        layout_of(bands, placements, has_guide_image=bool(guide)),
+        tuple(notes),
+        tuple(warnings),
         acquisition.acquired,
         acquisition.product_id,
         acquisition.named_time,
+        guide,
     )
 
 
@@ -120,13 +135,3 @@ def _colours(rows: Sequence[Row]) -> dict[Row, str]:
     """The input's tags, where just one band has each."""
     tagged = {row: row.given.info.colour for row in rows if row.given.info.colour in RGB}
     return tagged if sorted(tagged.values()) == sorted(RGB) else {}
-
-
-def _layout(bands: Sequence[Band], common: CommonGrid) -> Layout:
-    return Layout.of(
-        [band.name for band in bands],
-        common.placements,
-        [band.radiometry.zero for band in bands],
-        [saturation_flag(band.row, band.view.missing) for band in bands],
-        [band.row.resolution.measured / band.row.resolution.native for band in bands],
-    )

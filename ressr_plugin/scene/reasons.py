@@ -28,6 +28,7 @@ class Reason(Enum):
     EMPTY = "every pixel in this area is nodata"
 
     # It came beside a scene that is whole without it, and is no part of that scene.
+    GUIDE = "it is the guide image"
     UNNAMED = "not named as a band"
     FURTHER_VERSION = "a further version of one of the scene's bands"
     SECOND_COPY = "a second copy of {}"

@@ -30,13 +30,18 @@ def scene_name(table: BandTable, acquisition: Acquisition, grid: Grid) -> str:
         place = f"{place.partition('+')[0]} and {place.count('+')} more"
     if not place and acquisition.date and (acquisition.platform or acquisition.product_id):
         place = acquisition.platform or (table.sensor.title if table.sensor and table.sensor.hint else "")
-    place = place or _shared_title(table)
+    place = (
+        place
+        or shared_title(table)
+        or (table.sensor.title if table.sensor and table.sensor.hint else "Scene")
+    )
     size = metres_per_pixel(grid)
     parts = [place, "" if time_in(place) else acquisition.date, f"{float(f'{size:.3g}'):g} m" if size else ""]
     return " ".join(filter(None, parts))
 
 
-def _shared_title(table: BandTable) -> str:
+def shared_title(table: BandTable) -> str:
+    """The name of the product, the files or their folder; empty where none of those says anything."""
     titles = list(dict.fromkeys(row.given.layer.title for row in table.used))
     shared = "".join(each[0] for each in takewhile(lambda letters: len(set(letters)) == 1, zip(*titles)))
     if len(titles) > 1:
@@ -51,4 +56,4 @@ def _shared_title(table: BandTable) -> str:
     ):
         if not all(map(_SAYS_NOTHING.fullmatch, words(text))):
             return text
-    return table.sensor.title if table.sensor and table.sensor.hint else "Scene"
+    return ""

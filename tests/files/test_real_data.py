@@ -6,7 +6,7 @@ import rasterio
 
 from benchmarks import accuracy, pansharpening, wald
 from ressr_plugin import RessrError
-from scripts.generated_scene import FACTORS
+from scripts.generated_scene import FACTORS, record, write_raster
 from tests.helpers import nrmse, run
 
 LANDSAT8 = ["B1", "B2", "B3", "B8", "B4", "B5", "B6", "B7"]
@@ -154,3 +154,22 @@ def test_hole_in_real_pixels_changes_its_neighbours_little(real_data):
     for name in FACTORS:
         change, sharpening = (nrmse(each[name][237:240], whole[name][237:240]) for each in (holed, plain))
         assert change <= 0.5 * sharpening
+
+
+@pytest.mark.parametrize("name", ["sentinel2-rgb.tif", "aerial.tif"])
+def test_a_real_guide_of_another_date_shows_landsats_ground(real_data, tmp_path, name):
+    """Landsat is made three times coarser, so that its own pixels are the truth."""
+    with rasterio.open(real_data / "pairs" / "landsat8-earth-engine.tif") as file:
+        truth, corner = file.read(range(2, 8))[:, :453], file.transform
+        place = {"crs": file.crs, "transform": corner * corner.scale(3)}
+    coarse = np.array([record(band.astype("float32"), 3) for band in truth])
+    scene, errors = write_raster(tmp_path / "landsat.tif", coarse, 90, **place), []
+    for method in ("adaptive", "bicubic"):
+        options = {"guide": real_data / "pairs" / name, "resolution": 30, "shift_correction": False}
+        result = run(scene, tmp_path / f"{method}.tif", method=method, **options)
+        left, top = map(round, ~corner * (result.profile["transform"] * (0, 0)))
+        height, width = result.pixels.shape[1:]
+        difference = result.pixels - truth[:, top : top + height, left : left + width]
+        errors.append(difference[:, 24:-24, 24:-24].std(axis=(1, 2)))
+        assert result.log.warnings == []
+    assert (errors[0] < 0.65 * errors[1]).all()

@@ -170,6 +170,25 @@ def use_a_product():
     dialog.close()
 
 
+def use_a_guide():
+    before = {node.name() for node in layer_panel()}
+    load([FOLDER / "guided/scene.tif", FOLDER / "guided/photo.tif"])
+    scene, photo = (QgsProject.instance().mapLayersByName(name)[0].id() for name in ("scene", "photo"))
+    dialog = open_dialog(parameters={"INPUT": [scene], "OUTPUT": str(FOLDER / "guided.tif")})
+    wrappers = dialog.mainWidget().wrappers
+    wrappers["GUIDE"].setParameterValue([photo], createContext())
+    for moment, size in (("guided at 8 m", 8), ("guided", None)):
+        wrappers["RESOLUTION"].setParameterValue(size, createContext())
+        settle(dialog)
+        observed[moment] = state(dialog)
+    picture(dialog, "guide")
+    press_run(dialog)
+    dialog.close()
+    added = [node for node in layer_panel() if node.name() not in before]
+    observed["guided layers"] = [node.name() for node in added]
+    QgsProject.instance().removeMapLayers([node.layerId() for node in added])
+
+
 def wait_for_a_server():
     with socket.create_server(("127.0.0.1", 0)) as server:  # it takes calls, and never answers
         dialog = open_dialog("ressr:superresolveproduct")
@@ -344,6 +363,7 @@ def session():
         look_at_the_map,
         reopen_from_history,
         use_a_product,
+        use_a_guide,
         wait_for_a_server,
         fill_a_batch_by_pattern,
         fill_a_batch_from_files,

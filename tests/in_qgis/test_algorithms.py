@@ -59,7 +59,7 @@ def test_first_run_needs_few_parameters(processing, name):
     advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
     own = algorithm(name)
     shown = [each.name() for each in own.parameterDefinitions() if not each.flags() & advanced]
-    assert shown[1:] == ["BANDS", "METHOD", "EXTENT", "OUTPUT"]
+    assert shown[1:] == ["BANDS", "GUIDE", "RESOLUTION", "METHOD", "EXTENT", "OUTPUT"]
 
 
 @pytest.mark.parametrize("typed", ["super resolution", "Sharpen", "pansharpen", "downscale", "resample"])

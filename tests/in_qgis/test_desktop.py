@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 from scripts.build_zip import build_zip
-from scripts.generated_scene import FACTORS, recorded_bands, write_bands, write_raster
+from scripts.generated_scene import FACTORS, record, recorded_bands, write_bands, write_raster
 from scripts.qgis_commands import QgisProcess
+from tests.files import guides
 from tests.helpers import Written
 
 DAYS = ("20170527", "20180612")
@@ -43,6 +44,20 @@ def write_inputs(folder):
     stack = np.stack([small[name].repeat(f, 0).repeat(f, 1) for name, f in FACTORS.items()])
     for name in ("north", "south"):
         write_raster(folder / "stacks" / f"{name}.tif", stack, 10, list(FACTORS))
+    write_guided_pair(folder / "guided")
+
+
+def write_guided_pair(folder):
+    """Real Sentinel-2 and a real aerial photo where they are at hand."""
+    folder.mkdir()
+    pairs = Path(os.environ.get("RESSR_DATA", ""), "pairs")
+    if pairs.is_dir():
+        shutil.copyfile(pairs / "sentinel2-rgb.tif", folder / "scene.tif")
+        shutil.copyfile(pairs / "aerial.tif", folder / "photo.tif")
+        return
+    truth, names = guides.ground(), ["B04", "B03", "B02"]
+    write_raster(folder / "scene.tif", np.stack([record(truth[name], 2) for name in names]), 10, names)
+    guides.write_photo(folder / "photo.tif", guides.colours(truth), 5)
 
 
 @pytest.fixture(scope="module")
@@ -103,7 +118,10 @@ def test_table_fills_itself_as_layers_are_ticked(observed):
         "sharpened ×2",
         "sharpened ×6",
     ]
-    assert re.fullmatch(r"Sentinel-2: 11 bands, \d+ × \d+ pixels of 10 m in .* zone 33N\.", filled["status"])
+    assert re.fullmatch(
+        r"Sentinel-2: 11 bands, \d+ × \d+ pixels of 10 m in .* zone 33N\. Up to \d.* MB on disk\.",
+        filled["status"],
+    )
     assert "name" in filled["rows"]["B05"]["Named by"]
 
 
@@ -112,6 +130,16 @@ def test_everything_is_in_sight_at_the_default_size(observed):
         seen = observed[moment]
         assert (seen["status in sight"], seen["table in sight"], seen["cut"]) == (True, True, [])
     assert not observed["error map in sight"]
+
+
+def test_a_photo_sharpens_a_scene_from_the_toolbox(observed, folder):
+    status = observed["guided"]["status"]
+    assert re.search(r"3 bands, \d+ × \d+ pixels of 5 m .* on disk.<br>Guide: .*, 3 bands of 5 m", status)
+    assert set(roles(observed["guided"]).values()) == {"sharpened ×2"}
+    assert "pixels of 8 m" in observed["guided at 8 m"]["status"]
+    result = Written(folder / "guided.tif")
+    assert (result.names, result.profile["transform"].a) == (["B02", "B03", "B04"], 5)
+    assert [name.endswith("5 m") or "Before" in name for name in observed["guided layers"]].count(True) == 2
 
 
 def test_problem_is_shown_in_words_before_run(observed):

@@ -35,7 +35,7 @@ def unusual(option):
     if isinstance(kind, Choice):
         return next(choice for choice in kind.labels if choice != option.default)
     if isinstance(kind, Number):
-        return option.default + 17 if kind.whole else option.default / 2
+        return option.default + 17 if kind.whole or not option.default else option.default / 2
     return TEXTS.get(option.name, "B11")
 
 
@@ -56,6 +56,12 @@ def parameters(name, value):
     }
 
 
+def with_paths(options):
+    """Some front ends turn the guide's paths into layers."""
+    options["guide"] = tuple(each if isinstance(each, str) else each["path"] for each in options["guide"])
+    return options
+
+
 @pytest.fixture
 def heard(monkeypatch, small_files, processing):
     """Stands in for opening a scene and for the work, in both copies of the package. Notes the options."""
@@ -74,11 +80,12 @@ def heard(monkeypatch, small_files, processing):
         scene = building.open_scene(list(map(layers.Layer, small_files)), defaults)
 
         def opened(_, options):
-            notes["opened"] = asdict(options)
+            notes["opened"] = with_paths(asdict(options))
             return scene
 
         def worked(position, *arguments):
             notes["worked"] = asdict(arguments[position])
+            with_paths(notes["worked"]["scene"])
             raise importlib.import_module(package).CancelledError
 
         spies = {name: lambda *given, at=at, **_: worked(at, *given) for name, at in SETTINGS_OF.items()}

@@ -9,7 +9,8 @@ from qgis.core import QgsProcessingException, QgsProject, QgsRasterLayer
 
 from ressr_plugin.cli.main import main
 from scripts.qgis_commands import PLUGIN
-from tests.helpers import Written
+from tests.files import guides
+from tests.helpers import Written, nrmse
 from tests.in_qgis.running import PRODUCT_ID, Feedback, run_as_toolbox, superresolve
 
 
@@ -86,3 +87,15 @@ def test_loose_band_files_of_two_dates_are_two_products(processing, small_files,
     days = [Written(path).tags["RESSR_ACQUIRED"][:10] for path in results["OUTPUT_LAYERS"]]
     assert days == ["2017-05-27", "2018-06-12"]
     assert processing.run("ressr:superresolvefolder", given)["SUMMARY"] == "0 done, 2 skipped, 0 failed"
+
+
+def test_a_folder_of_tiles_guides_every_product(processing, tmp_path):
+    truth = guides.ground()
+    (tmp_path / "in").mkdir()
+    guides.write_scene(tmp_path / "in" / "june", truth)
+    for name, left in (("west", 0), ("east", 180)):
+        tile = guides.colours(truth)[..., left : left + 180]
+        guides.write_photo(tmp_path / "tiles" / f"{name}.tif", tile, left=10 * left)
+    given = {"INPUT": str(tmp_path / "in"), "GUIDE": str(tmp_path / "tiles"), "OUTPUT": str(tmp_path / "out")}
+    (path,) = processing.run("ressr:superresolvefolder", given)["OUTPUT_LAYERS"]
+    assert nrmse(Written(path)["B04"], truth["B04"]) < 0.02

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...options import MethodOptions, parameters_of
 from ..banded import mix
-from ..geometry import Placement
+from ..geometry import Axis, Placement
 from ..layout import Layout
 from ..model import FitReport, Sample
 from ..resample import Patch
@@ -66,16 +66,20 @@ def fit(sample: Sample, options: MethodOptions) -> AdaptiveModel:
     """The adaptive method's entry point."""
     layout, report, correct = sample.layout, FitReport(parameters_of(options)), options.residual_correction
     stages, groups = _fit_stages(sample, None, True, correct)
-    guide_drift = _lone_guide_drift(layout, stages) if options.shift_correction else None
+    guide_drift = (
+        _lone_guide_drift(layout, stages) if options.shift_correction and not layout.has_guide_image else None
+    )
     if guide_drift:
         stages, groups = _fit_stages(sample, guide_drift, True, correct)
         add_guide_drift(report, layout.names[layout.groups[0].bands[0]], guide_drift.rms())
     if options.shift_correction and groups[0].motion.any():
         add_motion(report, groups[0].motion)
+    scene_pixel = groups[0].factor if layout.has_guide_image else 1
     for group in groups:
-        add_to_report(report, group, options.shift_correction)
+        add_to_report(report, group, options.shift_correction, scene_pixel)
     if not options.shift_correction:  # the shifts are still reported
-        stages, _ = _fit_stages(sample, None, False, correct)
+        guide_drift = _onto_scene(layout, groups[0].shift) if layout.has_guide_image else None
+        stages, _ = _fit_stages(sample, guide_drift, False, correct)
     sample.progress(1)
     return AdaptiveModel(layout, stages, guide_drift, sample.wanted, report)
 
@@ -87,6 +91,12 @@ def _lone_guide_drift(layout: Layout, stages: dict[int, Stage]) -> Drift | None:
     """
     drifts = [psf.drift for psf in stages[1].alignment.psfs]
     return drifts[0] if len(layout.groups[0].bands) == 1 < len(drifts) == drifts.count(drifts[0]) else None
+
+
+def _onto_scene(layout: Layout, shift: np.ndarray) -> Drift | None:
+    """Moves a guide image by the part of a pixel that it still lies off the scene; None where it does not."""
+    whole = Placement(*(Axis(1, side) for side in layout.window.shape))
+    return Drift(shift.astype(np.float32).reshape(2, 1, 1), whole) if shift.any() else None
 
 
 def _fit_stages(
@@ -122,7 +132,9 @@ def _finest_level(sample: Sample, drift: Drift | None) -> _Level:
         middle(each.patch.window, 2 * _NOISE_SIDE if len(guides) < 8 else _NOISE_SIDE) for each in guides
     )
     noise = noise_variances(((g.patch.at(w), g.valid_at(w)) for g, w in zip(guides, windows)), count)
-    return _Level(sample.layout.groups[0].placement, np.zeros(2), guides, count, np.diag(noise))
+    # What moved in a guide image says nothing of the scene's own exposures.
+    motion = np.zeros(2) if sample.layout.has_guide_image else None
+    return _Level(sample.layout.groups[0].placement, np.zeros(2), guides, count, np.diag(noise), motion)
 
 
 def _fit_stage(
@@ -134,7 +146,9 @@ def _fit_stage(
     patches, components = _condensed(patches_of(sample, index, base.guides, declared))
     fitter = PsfFitter(patches, declared, group.placement.factor, sample.executor)
     motion = fitter.motion() if base.motion is None else base.motion
-    psfs = fitter.fit(shifted, motion / unit)
+    # A grey picture of another date is no mixture of the scene's bands, as a pan band is.
+    is_lone = len(patches[0].guides.values) == 1 and not sample.layout.has_guide_image
+    psfs = fitter.fit(shifted, motion / unit, is_lone)
     alignment, gram = _alignment(
         psfs, fitter.moments(psfs.common).gram, patches, declared, base.finest if components is None else 1
     )
@@ -158,15 +172,15 @@ def _fit_stage(
     )
     gains = correction_gains(placement, blur.tolist())
     misfits = np.array([moments.unexplained[0] for moments in psfs.moments])
-    is_lone = fitter.has_lone_guide
+    # The coarse grid cannot tell crop rows in a pan band or a photo from noise, so all of it is injected.
+    may_fade = not (is_lone or sample.layout.has_guide_image)
     injection = Injection(
         placement,
         Nodes.over(placement),
         _shrinkage(gram, placement.factor, is_lone),
         _correction_shares(psfs.trust, is_lone),
         float(np.trace(gram)) + 1e-12,
-        # The coarse grid cannot tell a lone guide's finest features from its noise, so all of it is injected.
-        np.zeros(1, np.float32) if is_lone else _faint_energies(guide_noise, placement.factor, blur),
+        _faint_energies(guide_noise, placement.factor, blur) * may_fade,
         misfits * [moments.energy[0] for moments in psfs.moments],
         noise * WHITE_NOISE_ENERGY,
         gains if correct else None,

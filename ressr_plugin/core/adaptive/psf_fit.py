@@ -52,18 +52,13 @@ class PsfFitter:
         self._count = max(sum(float(np.square(patch.weight).sum()) for patch in patches), 1)
         self._pixels = sum(int(np.count_nonzero(patch.weight)) for patch in patches)
 
-    @property
-    def has_lone_guide(self) -> bool:
-        """As with a pan band."""
-        return len(self._patches[0].guides.values) == 1
-
     def motion(self) -> np.ndarray:
         """See `guide_motion`."""
         return guide_motion(
             [batch for _, batch in self._batches[None]], self._typical.degradation(self._grid)
         )
 
-    def fit(self, shifted: bool, motion: np.ndarray) -> PsfFit:
+    def fit(self, shifted: bool, motion: np.ndarray, has_lone_guide: bool) -> PsfFit:
         """Without `shifted`, the bands are taken to lie as declared, and only their blur is fitted.
 
         `motion` is that of the finest bands, in pixels of the guides' grid.
@@ -78,7 +73,7 @@ class PsfFitter:
             for bands in [trusted, *([band] for band in trusted if len(trusted) > 1)]:
                 fits.update(self._with_drift({band: fits[band] for band in bands}))
         own = list(fits.values())
-        mixture = self._mixture_fit(own, shifted) if self.has_lone_guide and trusted else None
+        mixture = self._mixture_fit(own, shifted) if has_lone_guide and trusted else None
         return choose_psfs(own, mixture, self._units, self._factor)
 
     def moments(self, psf: Psf) -> Moments:

@@ -10,7 +10,7 @@ import numpy as np
 from ..model import FitReport
 
 NOTABLE_SHIFT = 0.5
-"""In fine pixels."""
+"""In the scene's own finest pixels."""
 _WEAK = 0.3  # trust
 
 
@@ -32,8 +32,11 @@ class GroupFit(NamedTuple):
     """The standard deviation, in stored units."""
 
 
-def add_to_report(report: FitReport, fit: GroupFit, corrected: bool) -> None:
-    """Add a group's entry and sentences. `corrected` says whether its shifts are undone."""
+def add_to_report(report: FitReport, fit: GroupFit, corrected: bool, scene_pixel: float) -> None:
+    """Add a group's entry and sentences. `corrected` says whether its shifts are undone.
+
+    `scene_pixel` is the size of the scene's own finest pixels, which is above 1 with a guide image.
+    """
     names, label = fit.names, f"The ×{fit.factor:.3g} bands"
     blurs = dict(zip(names, _rounded(np.sqrt(fit.variances.mean(axis=1)) / fit.factor, 3)))
     report.fitted.append(
@@ -69,7 +72,7 @@ def add_to_report(report: FitReport, fit: GroupFit, corrected: bool) -> None:
     )
     shared = f"{label} ({', '.join(name for name in names if name not in own)})"
     for subject, shift in {shared: fit.shift, **{f"The pixels of {n}": s for n, s in own.items()}}.items():
-        if math.hypot(*shift) >= NOTABLE_SHIFT and not subject.endswith("()"):
+        if math.hypot(*shift) >= NOTABLE_SHIFT * scene_pixel and not subject.endswith("()"):
             report.warnings.append(
                 f"{subject} show ground that lies {_pair(shift, ' and ')} (fine pixels) from where their "
                 f"georeferencing puts it, unless waves or clouds moved between the exposures. {outcome}"

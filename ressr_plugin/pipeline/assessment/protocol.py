@@ -57,7 +57,8 @@ def reduce_scene(
         bands.append(_degrade(band, Placement(*onto)))
         reduced.append(Placement(*new))
     truth = np.stack([with_nan(stored[band])[own.within(stored[band].window)] for band in tested])
-    return Reduced(bands, Layout.of(layout.names, reduced, layout.zeros), truth)
+    smaller = Layout.of(layout.names, reduced, layout.zeros, has_guide_image=layout.has_guide_image)
+    return Reduced(bands, smaller, truth)
 
 
 def _inside(grid: Placement, fine: Window) -> Window:

@@ -18,6 +18,7 @@ from ...scene.scene import Scene
 from ...scene.summary import composite, summary
 from ..arrays import sharpen_arrays
 from ..empty_bands import sparing_empty_bands
+from ..guide_shift import with_guide_aligned
 from ..io.scene_reader import SceneReader
 from ..sampling import Fit, as_measured, fit_scene
 from .patches import MOST_CELLS, cell_counts, find_patches
@@ -36,7 +37,7 @@ def assess_scene(scene: Scene, settings: Settings, monitor: Monitor) -> Assessme
 
 def _assess(scene: Scene, settings: Settings, monitor: Monitor) -> Assessment:
     with SceneReader(scene, settings.resources.threads, monitor) as reader:
-        workers = reader.workers
+        scene, workers = with_guide_aligned(scene, reader, settings.method, monitor), reader.workers
         layout, read_on_worker = as_measured(scene.layout, reader.sample)
 
         def read(windows: Sequence[Window]) -> list[StoredBand]:

@@ -140,7 +140,8 @@ def _changed(settings: Settings) -> tuple[str, list[tuple[str, object]]]:
         (name, value)
         for part in ("scene", "output")
         for name, value in sorted(vars(getattr(settings, part)).items())
-        if value != getattr(getattr(usual, part), name)
+        # A guide is told by its files, as the input is, wherever they lie.
+        if value != getattr(getattr(usual, part), name) and name != "guide"
     ]
     defaults = parameters_of(replace(usual.method, method=method.method))
     changed += [item for item in sorted(parameters_of(method).items()) if item not in defaults.items()]

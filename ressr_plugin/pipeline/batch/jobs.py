@@ -78,6 +78,12 @@ def plan_jobs(
         raise RessrError(
             f"The output folder {folder} cannot be made ({error.strerror}). Choose another."
         ) from error
+    # A worker may have another working directory.
+    guide = [
+        os.path.abspath(each) if isinstance(each, str) and os.path.exists(each) else each
+        for each in settings.scene.guide
+    ]
+    settings = replace(settings, scene=replace(settings.scene, guide=tuple(guide)))
     given = (FoundProduct(each) if isinstance(each, str) else each for each in products)
     found = dict.fromkeys(
         each if is_remote(each.path) else each._replace(path=os.path.abspath(each.path)) for each in given

@@ -63,6 +63,10 @@ class SceneReader:
             refuse_changed(self._files)
             self._monitor.tell((), fill_warnings(self._scene))
 
+    def follow(self, scene: Scene) -> None:
+        """Read this scene from now on. It has the same files and bands as before, placed otherwise."""
+        self._views = [band.view for band in scene.bands]
+
     @property
     def decoded_pixels(self) -> dict[str, int]:
         """By path, for tests and benchmarks."""

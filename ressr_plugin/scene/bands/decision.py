@@ -13,7 +13,7 @@ from ..reasons import LeftOut, Reason
 from . import screening
 from .corrections import renamed, switched, with_included
 from .evidence import InputBand, gather
-from .identification import Identification
+from .identification import Exclusions, Identification
 from .mapping import Entry, parse_mapping
 from .names import band_key
 from .naming import Guidance, name_bands
@@ -48,10 +48,11 @@ def build_table(opened: Opened, options: SceneOptions, empty: Collection[LayerBa
     recall(opened, passed_over_files_in(opened, entries))
     bands = gather(opened.layers)
 
-    inferred = _infer(bands, Guidance(chosen, renames))
+    no_bands = screening.no_measurements(bands) | screening.of_the_guide(bands, options.guide)
+    inferred = _infer(bands, no_bands, Guidance(chosen, renames))
     changes, absent = select(inferred, entries)
     if not chosen and _describes_a_stack(inferred, changes):
-        inferred = _infer(bands, Guidance(None, {}, may_guess_sensor=False))
+        inferred = _infer(bands, no_bands, Guidance(None, {}, may_guess_sensor=False))
         changes, absent = select(inferred, entries)
 
     new_names = {band: entry.name for band, entry in changes.items() if entry.name}
@@ -61,9 +62,9 @@ def build_table(opened: Opened, options: SceneOptions, empty: Collection[LayerBa
     return BandTable(opened, rows, final.sensor, final.rivals, final.stacks, changes, absent)
 
 
-def _infer(bands: Sequence[InputBand], guidance: Guidance) -> Identification:
+def _infer(bands: Sequence[InputBand], no_bands: Exclusions, guidance: Guidance) -> Identification:
     """What the evidence says. A band mapping's entries refer to this."""
-    found = name_bands(bands, screening.no_measurements(bands), guidance)
+    found = name_bands(bands, no_bands, guidance)
     for exclusions in _EXCLUSIONS:
         found = found.without(exclusions(found))
     return found

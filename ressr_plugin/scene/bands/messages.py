@@ -17,7 +17,8 @@ from .table import BandTable, Row
 
 _MOST_NAMED = 12
 # Switching these on cannot help.
-_WITHOUT_REMEDY = (Reason.SWITCHED_OFF, Reason.ALPHA, Reason.EMPTY, Reason.NO_RASTER)
+_WITHOUT_REMEDY = (Reason.SWITCHED_OFF, Reason.ALPHA, Reason.EMPTY, Reason.NO_RASTER, Reason.GUIDE)
+_OF_PICTURES = (Reason.PICTURE, Reason.PREVIEW)
 
 
 class _Item(NamedTuple):
@@ -59,6 +60,7 @@ def warnings(table: BandTable) -> Iterator[str]:
     for absent in table.opened.absent:
         if not absent.is_damage and (name := lacking_band(table, absent)):
             yield f"{name} is not in the result: its file {absent.path} is missing."
+    yield from _finer_pictures(table)
     yield from _neutral_names(table)
     yield from _mixed(rows, "dates", lambda row: row.given.acquisition.date)
     yield from _mixed_satellites(rows)
@@ -68,6 +70,17 @@ def warnings(table: BandTable) -> Iterator[str]:
         yield (
             f"{some(results)} is an earlier ResSR result, so its bands are sharpened already, and doing it "
             "again adds nothing. Give the original bands."
+        )
+
+
+def _finer_pictures(table: BandTable) -> Iterator[str]:
+    finest = min(row.resolution.native for row in table.used)
+    pictures = [row for reason in _OF_PICTURES for row in table.left_out_as(reason)]
+    titles = [row.given.layer.title for row in pictures if row.resolution.pixel * OVERSAMPLED <= finest]
+    if titles:
+        yield (
+            f"{some(list(dict.fromkeys(titles)))} is finer than the scene, and is left out. To sharpen the "
+            "scene with it, give it as the Guide image (--guide)."
         )
 
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..layers import stem_of
+from ..layers import Layer, stem_of
 from ..nodata.validity import is_flag_layer
 from ..reasons import LeftOut, Reason
 from .auxiliary import auxiliary_names
@@ -32,6 +33,14 @@ def no_measurements(bands: Sequence[InputBand]) -> Exclusions:
         if reason := _no_measurement(band, by_name):
             found[band] = reason
     return found | _earlier_results([band for band in bands if band not in found])
+
+
+def of_the_guide(bands: Sequence[InputBand], guide: Sequence[str | Layer]) -> Exclusions:
+    """The guide image's own files, which Select All and a folder give as input too."""
+    paths = {os.path.realpath(each.path if isinstance(each, Layer) else each) for each in guide}
+    files = {band: os.path.realpath(band.layer.info.path) for band in bands if paths}
+    own = [band for band, file in files.items() if paths & {file, os.path.dirname(file)}]
+    return dict.fromkeys(own, LeftOut(Reason.GUIDE))
 
 
 def other_files_of_a_folder(found: Identification) -> Exclusions:

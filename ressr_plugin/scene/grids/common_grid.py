@@ -173,9 +173,7 @@ def _common_window(
     """The fine pixels whose centres every band covers."""
     window = reference.window
     for member, placement in zip(members, placements):
-        top, left = (math.ceil(axis.offset - 0.5 - 1e-6) for axis in placement.axes)
-        bottom, right = (math.floor(a.offset + a.size * a.factor + 0.5 + 1e-6) for a in placement.axes)
-        window = window.intersection(Window(top, left, bottom, right))
+        window = window.intersection(placement.centres_within)
         if member.footprint:
             window = window.intersection(crs.window_under(reference, member.footprint))
         if not window.area:

@@ -21,12 +21,14 @@ from .views import FileView
 _NEARLY = 1.1
 
 
-def place_bands(table: BandTable, rows: Sequence[Row], holes: Holes) -> tuple[CommonGrid, list[str]]:
+def place_bands(
+    table: BandTable, rows: Sequence[Row], holes: Holes, has_guide: bool
+) -> tuple[CommonGrid, list[str]]:
     """The views and grids of `rows`, which are the table's used rows in the output's order, and notes."""
     blocks = _native_blocks(table)
     members = _members(table, rows, holes, blocks)
     delivered_finer = [row for row in rows if row.resolution.measured > row.resolution.native]
-    if is_one_resolution([member.view for member in members]) and not delivered_finer:
+    if is_one_resolution([member.view for member in members]) and not (delivered_finer or has_guide):
         raise nothing_to_sharpen(table)
     common = _with_dark_ground(rows, align(members), holes)
     if rows[0].given.grid.transform is None:

@@ -118,6 +118,10 @@ class Wrapper(View):
     def has_gaps(self) -> bool:
         return self.inner.has_gaps
 
+    @property
+    def dtype(self) -> np.dtype:
+        return self.inner.dtype
+
 
 @dataclass(frozen=True, eq=False)
 class CroppedView(Wrapper):

@@ -13,7 +13,7 @@ from ...core.tile import StoredBand
 from ...raster import crs
 from ...raster.grid import Grid
 from ..grids.common_grid import placement_on
-from ..grids.views import FileView, PlaneReader, View
+from ..grids.views import CroppedView, FileView, PlaneReader, View
 from .warping import WarpedView
 
 
@@ -34,10 +34,16 @@ class MosaicView(View):
         return tuple(file for view, _ in self.tiles for file in view.files)
 
     @property
+    def dtype(self) -> np.dtype:
+        return self.tiles[0][0].dtype
+
+    @property
     def has_gaps(self) -> bool:
         if any(view.has_gaps or view.missing != self.missing for view, _ in self.tiles):
             return True
         places = np.array([place for _, place in self.tiles])
+        if reduce(Window.union, (place for _, place in self.tiles)) != self.whole.window:
+            return True
         rows, columns = np.unique(places[:, ::2])[:-1, None, None], np.unique(places[:, 1::2])[:-1, None]
         top, left, bottom, right = places.T
         return not ((top <= rows) & (rows < bottom) & (left <= columns) & (columns < right)).any(axis=2).all()
@@ -75,7 +81,7 @@ def mosaic(tiles: Sequence[View]) -> View:
     for view in tiles:
         own = view.grid
         placement = None if crs.differ(own.crs, first.crs) else placement_on(first, own)
-        if placement and all(axis.factor == 1 and axis.offset % 1 == 0 for axis in placement.axes):
+        if placement and placement.is_on_whole_pixels:
             copied.append((view, own.window.moved(*(int(axis.offset) for axis in placement.axes))))
         else:
             place = crs.window_under(first, own)
@@ -85,3 +91,13 @@ def mosaic(tiles: Sequence[View]) -> View:
     return MosaicView(
         first.cropped(whole), tuple((view, place.moved(-whole.top, -whole.left)) for view, place in placed)
     )
+
+
+def part_of(view: View, window: Window) -> View:
+    """A window of a view's grid. Pixels of it that lie beyond the view are missing."""
+    own = view.grid.window
+    if window.intersection(own) == window:
+        return CroppedView(view, window)
+    shared = window.intersection(own)
+    place = shared.moved(-window.top, -window.left)
+    return MosaicView(view.grid.cropped(window), ((CroppedView(view, shared), place),))

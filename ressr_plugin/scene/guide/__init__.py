@@ -1,0 +1,1 @@
+"""A finer image of another source, whose detail the scene borrows."""
