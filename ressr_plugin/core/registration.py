@@ -18,8 +18,9 @@ from .workspace import Workspace
 REACH = 24
 """The largest shift that is found, in the scene's pixels."""
 _NEAR = 2  # pixels; there are few such shifts, so it takes less to believe one
-_SURE_NEAR, _SURE_FAR = 3.5, 6  # times the spread that chance gives the correlation
+_SURE_NEAR, _SURE_FAR = 4, 6  # times the spread that chance gives the correlation
 _LEAST_PIXELS = 900  # with fewer, a guide that does show the scene may fail to prove it
+_CALM = 0.1  # of the usual energy of edges; what is far calmer is mostly noise
 _STRONGEST = 95  # percentile; clouds and glints count no more than other strong edges
 
 
@@ -81,17 +82,23 @@ def _edges(planes: np.ndarray, known: np.ndarray) -> np.ndarray:
     """2 × rows × columns: how much stronger each pixel's edges are than those around it, and its mask."""
     if min(known.shape) < 5:
         return np.zeros((2, *known.shape))
-    space = Workspace()
-    counted = low_pass((~known)[None].astype(np.float32), space)[0] == 0
+    counted = low_pass((~known)[None].astype(np.float32), Workspace())[0] == 0
     if not counted.any():
         return np.zeros((2, *known.shape))
     strength = np.sqrt(np.square(np.gradient(planes, axis=(1, 2))).sum(axis=(0, 1)))
     strength = np.minimum(strength, np.percentile(strength[counted], _STRONGEST)) * counted
-    around = np.array([strength, counted], np.float32)
+    edges = (strength - _mean_around(strength, counted)) * counted
+    # Calm and busy ground count alike, or two unrelated towns would match each other.
+    energy = _mean_around(np.square(edges), counted)
+    return np.array([edges / np.sqrt(energy + _CALM * energy[counted].mean() + 1e-20), counted])
+
+
+def _mean_around(image: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """Of the counted pixels within about three of each. `image` is 0 at the others."""
+    sums = np.array([image, counted], np.float32)
     for _ in range(8):
-        around = low_pass(around, space)
-    edges = (strength - around[0] / np.maximum(around[1], 1e-6)) * counted
-    return np.array([edges / (edges[counted].std() + 1e-12), counted])
+        sums = low_pass(sums, Workspace())
+    return sums[0] / np.maximum(sums[1], 1e-6)
 
 
 def _summit(three: np.ndarray) -> float:

@@ -8,6 +8,10 @@ import rasterio
 from scipy import ndimage
 
 import ressr_plugin as ressr
+from ressr_plugin.core.geometry import Placement, Window
+from ressr_plugin.core.registration import best_match, edge_correlation
+from ressr_plugin.core.tile import StoredBand
+from scripts.generated_scene import record
 from tests.core.scenes import rmse
 from tests.files.guides import BANDS, INSIDE, SIDE, colours, ground, write_photo, write_scene
 from tests.helpers import Log, Written, run, settings
@@ -139,8 +143,49 @@ def test_a_guide_of_other_ground_is_warned_of_and_adds_nothing_false(scene, trut
     assert error_over(result, unguided, truth, "B04") < 1.1
 
 
-def test_assess_scores_the_guided_bands(scene, photo):
+def test_assess_scores_the_guided_bands_once_the_guide_is_in_place(scene, truth, tmp_path):
+    photo = write_photo(tmp_path / "photo.tif", np.roll(colours(truth), (18, -15), (1, 2)))
     assessment = ressr.assess(scene, settings=settings(guide=photo), monitor=Log())
     assert [band.name for band in assessment.bands] == list(BANDS)
-    assert assessment.gain > ressr.assess(scene, monitor=Log()).gain - 0.2
-    assert assessment.without_gain == []
+    assert assessment.bands[2].nrmse["adaptive"] < 0.4 * assessment.bands[2].nrmse["bicubic"]
+
+
+def test_the_rim_of_a_hole_is_no_edge_where_the_photo_is_brighter(scene, truth, unguided, tmp_path):
+    image = colours(truth) // 2
+    image[:, :, :180] += 100
+    image[:, 100:260, 60:300] = 0
+    result = run(scene, tmp_path / "out.tif", guide=write_photo(tmp_path / "photo.tif", image, nodata=0))
+    assert error_over(result, unguided, truth, "B04", np.s_[97:103, 70:170]) < 0.9
+
+
+def test_a_photos_tone_curve_is_mostly_undone(scene, truth, tmp_path):
+    errors = []
+    for name, photometric in (("photo", "rgb"), ("bytes", "minisblack")):
+        guide = write_photo(tmp_path / f"{name}.tif", colours(truth), photometric=photometric)
+        errors.append(rmse(run(scene, tmp_path / "out.tif", guide=guide)["B04"], truth["B04"], INSIDE))
+    assert errors[0] < 0.7 * errors[1]
+
+
+def test_small_guides_are_matched_where_they_show_the_scene_and_nowhere_else(truth):
+    photo, grid = colours(truth), Placement.aligned((40, 40), 2)
+    for top, left in np.ndindex(4, 4):
+        part = np.s_[80 * top + 10 : 80 * top + 90, 80 * left + 10 : 80 * left + 90]
+        scene = [StoredBand(record(truth["B04"][part], 2), None, grid.window)]
+        for image, expected in ((np.roll(photo, (8, -6), (1, 2)), (4, -3)), (photo[:, ::-1, ::-1], None)):
+            guide = [StoredBand(band[part], None, Window(0, 0, 80, 80)) for band in image]
+            match = best_match([edge_correlation(guide, scene, grid)])
+            assert match == ((pytest.approx(expected, abs=0.3), False) if expected else (None, True))
+
+
+def test_real_ground_of_another_place_is_seldom_matched(real_data):
+    """Shores and fields beside calm sea have strong edges in few places, which meet by chance."""
+    with rasterio.open(real_data / "water" / "coast" / "B03.tif") as file:
+        image = file.read(1).astype(float)
+    grid, matched = Placement.aligned((34, 34), 2), 0
+    for top, left in np.ndindex(6, 6):
+        clip = image[68 * top :, 68 * left :][:68, :68]
+        guide, scene = StoredBand(np.rot90(clip), None, Window(0, 0, 68, 68)), record(clip, 2)
+        matched += not best_match(
+            [edge_correlation([guide], [StoredBand(scene, None, grid.window)], grid)]
+        ).is_unrelated
+    assert matched <= 1

@@ -186,7 +186,7 @@ def test_inspect_shows_the_guide(scene, photo):
     shown = command("inspect", scene, "--guide", photo, "--resolution", 15)
     assert f"{len(BANDS)} bands, 240 × 240 pixels of 15 m" in shown.stdout
     assert "sharpened ×4" in shown.stdout
-    assert "Guide: photo, 3 bands of 10 m, of unknown date" in shown.stderr
+    assert "Guide: photo, 3 bands, 10 m, of unknown date" in shown.stderr
 
 
 def test_a_batch_is_redone_for_another_guide_and_not_for_a_moved_one(scene, truth, tmp_path):

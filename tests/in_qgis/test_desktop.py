@@ -134,7 +134,7 @@ def test_everything_is_in_sight_at_the_default_size(observed):
 
 def test_a_photo_sharpens_a_scene_from_the_toolbox(observed, folder):
     status = observed["guided"]["status"]
-    assert re.search(r"3 bands, \d+ × \d+ pixels of 5 m .* on disk.<br>Guide: .*, 3 bands of 5 m", status)
+    assert re.search(r"3 bands, \d+ × \d+ pixels of 5 m .* on disk.<br>Guide: .*, 3 bands, 5 m", status)
     assert set(roles(observed["guided"]).values()) == {"sharpened ×2"}
     assert "pixels of 8 m" in observed["guided at 8 m"]["status"]
     result = Written(folder / "guided.tif")

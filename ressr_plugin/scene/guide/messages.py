@@ -17,7 +17,7 @@ def description(guide: Guide) -> str:
     """One line: what the guide is."""
     image, count = guide.image, len(guide.bands)
     when = _when(image.acquisition) or "of unknown date"
-    bands = f"{count} band{'s' * (count > 1)} of {size_text(guide.native, guide.grid)}"
+    bands = f"{count} band{'s' * (count > 1)}, {size_text(guide.native, guide.grid)}"
     return f"Guide: {image.name}, {bands}, {when}."
 
 
@@ -54,9 +54,9 @@ def warnings(guide: Guide, scene: Acquisition) -> Iterator[str]:
             )
 
 
-def shift_text(guide: Guide, is_scene_moved: bool) -> str:
+def shift_text(guide: Guide, shift: tuple[int, int], is_scene_moved: bool) -> str:
     """How far the guide lies off, and what was done about it."""
-    rows, columns = guide.shift
+    rows, columns = shift
     size = pixel_size(guide.grid, guide.grid)
     outcome = (
         "The result lies on the guide's geometry; turn shift correction off to keep the scene's."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...core.geometry import Window
+from ...core.geometry import Placement, Window
 from ...errors import RessrError
 from ...raster import crs
 from ...raster.averaging import averaged
@@ -29,12 +29,10 @@ def pixel_size(grid: Grid, scene: Grid) -> float:
         return max(grid.pixel_size)
     if crs.unit_suffix(scene.crs) != " m":
         return max(own)
+    if not crs.differ(grid.crs, scene.crs):
+        return max(grid.pixel_size)
     # The metres of some projections are not those on the ground, and people give sizes in the projection's.
-    return (
-        max(own) * max(scene.pixel_size) / max(theirs)
-        if crs.differ(grid.crs, scene.crs)
-        else max(grid.pixel_size)
-    )
+    return max(own) * max(scene.pixel_size) / max(theirs)
 
 
 def size_text(size: float, scene: Grid) -> str:
@@ -58,7 +56,7 @@ def output_grid(scene: Grid, guide: Grid, native: float, resolution: float) -> G
             f"The resolution {resolution:g} is out of reach. Give one from the guide's "
             f"{size_text(native, scene)} to a little below the scene's {size_text(coarse, scene)}."
         )
-    is_upright = not crs.differ(guide.crs, scene.crs) and placement_on(scene, guide) is not None
+    is_upright = _placement(scene, guide) is not None
     # A size that comes from another CRS is no round number.
     size = resolution or max(native if is_upright else float(f"{native:.2g}"), coarse / USUAL_FACTOR)
     if is_upright and abs(size / stored - 1) < _SAME_SIZE:
@@ -68,40 +66,47 @@ def output_grid(scene: Grid, guide: Grid, native: float, resolution: float) -> G
         down, across = (size / (side if is_square else coarse) for side in scene.pixel_size)
         x, x_column, x_row, y, y_column, y_row = scene.placed
         steps = x_column * across, x_row * down, y_column * across, y_row * down
-        x_column, x_row, y_column, y_row = (float(f"{step:.13g}") for step in steps)  # or 60 is 60.00…07
+        x_column, x_row, y_column, y_row = (
+            float(f"{step:.13g}") for step in steps
+        )  # without rounding errors
         lattice = Grid(1, 1, (x, x_column, x_row, y, y_column, y_row), scene.crs)
     return lattice.cropped(covered(lattice, scene))
 
 
 def covered(lattice: Grid, other: Grid) -> Window:
     """The pixels of `lattice`, continued beyond its edges, whose centres lie in `other`."""
-    placement = None if crs.differ(lattice.crs, other.crs) else placement_on(lattice, other)
+    placement = _placement(lattice, other)
     return placement.centres_within if placement else crs.window_under(lattice, other)
 
 
 def on_grid(tiles: Sequence[FileView], target: Grid) -> tuple[View, Window]:
     """One band's tiles as a view of all of `target`, and the part of that which they reach."""
     lattices: dict[str, Grid] = {}
-    views = []
+    views: list[FileView | None] = []
     for tile in tiles:
         ratio = pixel_size(target, target) / pixel_size(tile.grid, target)
-        is_upright = not crs.differ(tile.grid.crs, target.crs) and placement_on(target, tile.grid) is not None
+        is_upright = _placement(target, tile.grid) is not None
         if ratio > (1 + _SAME_SIZE if is_upright else NEARLY):
             own = lattices.setdefault(tile.grid.crs, tile.grid.regridded((1, 1), (0, 0), ratio))
             views.append(_averaged(tile, target if is_upright else own))
         else:
             views.append(tile)
-    whole = mosaic(views)
+    whole = mosaic(list(filter(None, views)) or tiles)
     reached = covered(target, whole.grid)
-    placement = None if crs.differ(whole.grid.crs, target.crs) else placement_on(target, whole.grid)
+    placement = _placement(target, whole.grid)
     if not (placement and placement.is_on_whole_pixels):
         reached = reached.intersection(target.window)
         whole = WarpedView(whole, target.cropped(reached))
     return part_of(whole, target.window.moved(-reached.top, -reached.left)), reached
 
 
-def _averaged(tile: FileView, lattice: Grid) -> FileView:
-    """Onto those pixels of a coarser lattice whose centres it covers."""
+def _averaged(tile: FileView, lattice: Grid) -> FileView | None:
+    """Onto those pixels of a coarser lattice whose centres it covers; None for a sliver that covers none."""
     window = covered(lattice, tile.grid)
     placement = placement_on(tile.grid, lattice.cropped(window))
-    return replace(tile, file=averaged(tile.file, placement)) if placement and window.area else tile
+    return replace(tile, file=averaged(tile.file, placement)) if placement and window.area else None
+
+
+def _placement(reference: Grid, grid: Grid) -> Placement | None:
+    """None where `grid` has another CRS or orientation, and so has to be warped."""
+    return None if crs.differ(reference.crs, grid.crs) else placement_on(reference, grid)
