@@ -57,9 +57,9 @@ class HoleFillingModel:
 
     @property
     def halo(self) -> int:
-        """In fine pixels."""
-        reach = holes.FILL_RADIUS + _BLENDING_PASSES + 2
-        return self.inner.halo + math.ceil(reach * self.placements[0].factor)
+        """In fine pixels. The inner model's allows for bridging holes on the coarsest grid, which serves."""
+        reach = math.ceil((holes.FILL_RADIUS + _BLENDING_PASSES + 2) * self.placements[0].factor)
+        return self.inner.halo + max(reach - holes.FILL_RADIUS * self.layout.coarsest, 0)
 
     @property
     def inputs(self) -> Collection[int]:

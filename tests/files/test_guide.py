@@ -155,7 +155,7 @@ def test_the_rim_of_a_hole_is_no_edge_where_the_photo_is_brighter(scene, truth, 
     image[:, :, :180] += 100
     image[:, 100:260, 60:300] = 0
     result = run(scene, tmp_path / "out.tif", guide=write_photo(tmp_path / "photo.tif", image, nodata=0))
-    assert error_over(result, unguided, truth, "B04", np.s_[97:103, 70:170]) < 0.9
+    assert error_over(result, unguided, truth, "B04", np.s_[94:100, 70:170]) < 0.47
 
 
 def test_a_photos_tone_curve_is_mostly_undone(scene, truth, tmp_path):
