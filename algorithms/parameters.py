@@ -30,19 +30,8 @@ _PRODUCT_FILTER = (
 )
 # Where a dialog shows these options. Any other follows them, in the order of the declarations.
 _PLACES = (
-    *(
-        "scene",
-        "bands",
-        "guide",
-        "resolution",
-        "method",
-        "bounds",
-        "sensor",
-        "include",
-        "nodata",
-        "write",
-        "order",
-    ),
+    *("scene", "bands", "guide", "resolution", "method", "bounds"),
+    *("sensor", "include", "nodata", "write", "order"),
     *("data_type", "reflectance", "compress", "overviews", "cog", "shift_correction"),
 )
 

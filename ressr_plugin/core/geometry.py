@@ -178,6 +178,14 @@ class Placement:
         columns = self.columns.pixel_at(np.arange(fine.left, fine.right)) - own.left
         return image.take(columns, axis=1, mode="clip").take(rows, axis=0, mode="clip")
 
+    def cropped(self, kept: Window, corner: Sequence[int] = (0, 0)) -> Placement:
+        """The part `kept` of this grid, where the finest grid now starts at its row and column `corner`."""
+        rows, columns = (
+            Axis(size, axis.factor, round(axis.offset + start * axis.factor - first, 6) + 0.0)
+            for axis, start, size, first in zip(self.axes, kept[:2], kept.shape, corner)
+        )
+        return Placement(rows, columns)
+
     def relative_to(self, base: Placement) -> Placement:
         """The same pixels, described as if `base` were the finest grid."""
         rows, columns = (

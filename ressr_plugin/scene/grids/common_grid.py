@@ -62,7 +62,7 @@ def align(members: Sequence[Member]) -> CommonGrid:
 
     placements, warped = [], []
     for index, (member, grid) in enumerate(zip(members, grids)):
-        placement = None if crs.differ(grid.crs, reference.crs) else placement_on(reference, grid)
+        placement = placement_on(reference, grid)
         if placement is None:
             target = _warp_target(member, grid, reference, sizes[index] / min(sizes), guide)
             views[index], placement = WarpedView(views[index], target), placement_on(reference, target)
@@ -73,10 +73,7 @@ def align(members: Sequence[Member]) -> CommonGrid:
     for index, placement in enumerate(placements):
         kept = placement.covering(common)
         views[index] = CroppedView(views[index], kept)
-        placements[index] = Placement(
-            _cut(placement.rows, kept.top, kept.bottom, common.top),
-            _cut(placement.columns, kept.left, kept.right, common.left),
-        )
+        placements[index] = placement.cropped(kept, common[:2])
     warnings = _warnings(members, grids, placements, warped, reference, common)
     return CommonGrid(reference.cropped(common), placements, views, warnings)
 
@@ -138,7 +135,9 @@ def _pixel_sizes(grids: Sequence[Grid]) -> list[float]:
 
 
 def placement_on(reference: Grid, grid: Grid) -> Placement | None:
-    """Of two grids in one CRS; None where `grid` is turned or flipped against the reference."""
+    """None where `grid` has another CRS, or is turned or flipped against the reference."""
+    if crs.differ(grid.crs, reference.crs):
+        return None
     (across, shear_x), (shear_y, down) = (reference.inverse @ grid.matrix[:2, :2]).tolist()
     if min(across, down) <= 0 or max(abs(shear_x) * grid.height, abs(shear_y) * grid.width) > _SNAP:
         return None
@@ -186,10 +185,6 @@ def _no_overlap(member: Member, guide: str) -> RessrError:
         f"{member.origin} does not overlap the area that {guide} and the bands before it share. Give bands "
         "of one scene, and check their georeferencing."
     )
-
-
-def _cut(axis: Axis, start: int, stop: int, fine_start: int) -> Axis:
-    return Axis(stop - start, axis.factor, round(axis.offset + start * axis.factor - fine_start, 6) + 0.0)
 
 
 def _warnings(

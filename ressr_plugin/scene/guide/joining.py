@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
-from ...core.geometry import Axis, Placement, Window
+from ...core.geometry import Placement, Window
 from ...core.layout import MAX_FACTOR
 from ...errors import RessrError
 from ...raster.grid import Grid
@@ -101,11 +101,8 @@ def _under(fine: Grid, view: View, shift: tuple[int, int]) -> tuple[View, Placem
         # A strip of less than half a pixel takes the last pixel's value, so that it is not lost.
         starts.append(min(start, round(-axis.offset / axis.factor)))
         stops.append(max(stop, round((side - axis.offset) / axis.factor)))
-    rows, columns = (
-        Axis(stop - start, axis.factor, round(axis.offset + start * axis.factor, 6) + 0.0)
-        for axis, start, stop in zip(whole.axes, starts, stops)
-    )
-    return part_of(view, Window(*starts, *stops)), Placement(rows, columns)
+    kept = Window(*starts, *stops)
+    return part_of(view, kept), whole.cropped(kept)
 
 
 def _as_guide(row: Row, number: int) -> Row:

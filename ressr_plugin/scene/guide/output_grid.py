@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...core.geometry import Placement, Window
+from ...core.geometry import Window
 from ...errors import RessrError
 from ...raster import crs
 from ...raster.averaging import averaged
@@ -56,7 +56,7 @@ def output_grid(scene: Grid, guide: Grid, native: float, resolution: float) -> G
             f"The resolution {resolution:g} is out of reach. Give one from the guide's "
             f"{size_text(native, scene)} to a little below the scene's {size_text(coarse, scene)}."
         )
-    is_upright = _placement(scene, guide) is not None
+    is_upright = placement_on(scene, guide) is not None
     # A size that comes from another CRS is no round number.
     size = resolution or max(native if is_upright else float(f"{native:.2g}"), coarse / USUAL_FACTOR)
     if is_upright and abs(size / stored - 1) < _SAME_SIZE:
@@ -66,16 +66,15 @@ def output_grid(scene: Grid, guide: Grid, native: float, resolution: float) -> G
         down, across = (size / (side if is_square else coarse) for side in scene.pixel_size)
         x, x_column, x_row, y, y_column, y_row = scene.placed
         steps = x_column * across, x_row * down, y_column * across, y_row * down
-        x_column, x_row, y_column, y_row = (
-            float(f"{step:.13g}") for step in steps
-        )  # without rounding errors
+        # Rounded, so that a size of 60 is written as exactly 60.
+        x_column, x_row, y_column, y_row = (float(f"{step:.13g}") for step in steps)
         lattice = Grid(1, 1, (x, x_column, x_row, y, y_column, y_row), scene.crs)
     return lattice.cropped(covered(lattice, scene))
 
 
 def covered(lattice: Grid, other: Grid) -> Window:
     """The pixels of `lattice`, continued beyond its edges, whose centres lie in `other`."""
-    placement = _placement(lattice, other)
+    placement = placement_on(lattice, other)
     return placement.centres_within if placement else crs.window_under(lattice, other)
 
 
@@ -85,7 +84,7 @@ def on_grid(tiles: Sequence[FileView], target: Grid) -> tuple[View, Window]:
     views: list[FileView | None] = []
     for tile in tiles:
         ratio = pixel_size(target, target) / pixel_size(tile.grid, target)
-        is_upright = _placement(target, tile.grid) is not None
+        is_upright = placement_on(target, tile.grid) is not None
         if ratio > (1 + _SAME_SIZE if is_upright else NEARLY):
             own = lattices.setdefault(tile.grid.crs, tile.grid.regridded((1, 1), (0, 0), ratio))
             views.append(_averaged(tile, target if is_upright else own))
@@ -93,7 +92,7 @@ def on_grid(tiles: Sequence[FileView], target: Grid) -> tuple[View, Window]:
             views.append(tile)
     whole = mosaic(list(filter(None, views)) or tiles)
     reached = covered(target, whole.grid)
-    placement = _placement(target, whole.grid)
+    placement = placement_on(target, whole.grid)
     if not (placement and placement.is_on_whole_pixels):
         reached = reached.intersection(target.window)
         whole = WarpedView(whole, target.cropped(reached))
@@ -105,8 +104,3 @@ def _averaged(tile: FileView, lattice: Grid) -> FileView | None:
     window = covered(lattice, tile.grid)
     placement = placement_on(tile.grid, lattice.cropped(window))
     return replace(tile, file=averaged(tile.file, placement)) if placement and window.area else None
-
-
-def _placement(reference: Grid, grid: Grid) -> Placement | None:
-    """None where `grid` has another CRS or orientation, and so has to be warped."""
-    return None if crs.differ(reference.crs, grid.crs) else placement_on(reference, grid)

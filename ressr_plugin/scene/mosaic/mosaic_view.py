@@ -42,9 +42,8 @@ class MosaicView(View):
         if any(view.has_gaps or view.missing != self.missing for view, _ in self.tiles):
             return True
         places = np.array([place for _, place in self.tiles])
-        if reduce(Window.union, (place for _, place in self.tiles)) != self.whole.window:
-            return True
-        rows, columns = np.unique(places[:, ::2])[:-1, None, None], np.unique(places[:, 1::2])[:-1, None]
+        edges = np.array([*places, self.whole.window])
+        rows, columns = np.unique(edges[:, ::2])[:-1, None, None], np.unique(edges[:, 1::2])[:-1, None]
         top, left, bottom, right = places.T
         return not ((top <= rows) & (rows < bottom) & (left <= columns) & (columns < right)).any(axis=2).all()
 
@@ -80,7 +79,7 @@ def mosaic(tiles: Sequence[View]) -> View:
     copied, warped = [], []
     for view in tiles:
         own = view.grid
-        placement = None if crs.differ(own.crs, first.crs) else placement_on(first, own)
+        placement = placement_on(first, own)
         if placement and placement.is_on_whole_pixels:
             copied.append((view, own.window.moved(*(int(axis.offset) for axis in placement.axes))))
         else:
