@@ -16,6 +16,7 @@ from ..ressr_plugin.options import Settings
 from ..ressr_plugin.qgis_ui.feedback import working
 from ..ressr_plugin.qgis_ui.inputs import Values, read_layers, read_settings
 from ..ressr_plugin.qgis_ui.resources import ICON, icon, translated
+from .parameters import require_defaults
 
 if TYPE_CHECKING:
     from ..ressr_plugin.scene.scene import Scene
@@ -47,6 +48,10 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         return "\n".join(escape(translated(paragraph), quote=False) for paragraph in self.HELP)
+
+    def createCustomParametersWidget(self, parent: Any = None) -> None:
+        # QGIS asks this of the copy that it makes for a dialog, and builds its usual one when it gets None.
+        require_defaults(self.parameterDefinitions())
 
     def tags(self) -> list[str]:
         return _TAGS.split(",")

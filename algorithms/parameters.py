@@ -23,6 +23,7 @@ from ..ressr_plugin.qgis_ui.bands_parameter import BandsParameter
 from ..ressr_plugin.qgis_ui.inputs import choices
 from ..ressr_plugin.qgis_ui.resources import translated
 
+_Flag = QgsProcessingParameterDefinition.Flag
 _PRODUCT_FILTER = (
     "Products (*.zip *.tar *.gz *.tgz MTD_MSIL*.xml *MTL.txt *MTL.xml *.json *.geojson *.dim *.nc "
     "*.hdf *.h5 VOL_*.XML SPOT_*.XML *.tif);;"
@@ -43,8 +44,18 @@ def described(
     parameter = kind(name, translated(wording.label), *arguments, **keywords)
     parameter.setHelp(translated(wording.help))
     if advanced:
-        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+        parameter.setFlags(parameter.flags() | _Flag.FlagAdvanced)
+    # QGIS 3.22 calls a stored model invalid if it lacks a parameter that is not optional, default or not.
+    if parameter.defaultValue() is not None:
+        parameter.setFlags(parameter.flags() | _Flag.FlagOptional)
     return parameter
+
+
+def require_defaults(parameters: Iterable[QgsProcessingParameterDefinition]) -> None:
+    """For a dialog, which fills in each default, and so need not offer "[optional]" and "Not set" for it."""
+    for parameter in parameters:
+        if parameter.defaultValue() is not None and parameter.flags() & _Flag.FlagOptional:
+            parameter.setFlags(parameter.flags() ^ _Flag.FlagOptional)
 
 
 def input_layers(optional: bool = False) -> QgsProcessingParameterDefinition:
@@ -86,9 +97,11 @@ def _for_option(option: Option, advanced: bool) -> QgsProcessingParameterDefinit
     if isinstance(kind, Number):
         types = QgsProcessingParameterNumber.Type
         number = types.Integer if kind.whole else types.Double
-        # Optional where it can be, since QGIS 3.22 calls a stored model invalid if it lacks any other.
-        default, optional = (None, True) if kind.is_optional else (option.default, False)
-        return made(QgsProcessingParameterNumber, number, default, optional, kind.low, kind.high)
+        default = None if kind.is_optional else option.default
+        parameter = made(QgsProcessingParameterNumber, number, default, kind.is_optional, kind.low, kind.high)
+        if kind.zero_means:
+            parameter.setDescription(f"{parameter.description()} (0 = {translated(kind.zero_means)})")
+        return parameter
     if isinstance(kind, Inputs):
         return made(QgsProcessingParameterMultipleLayers, QgsProcessing.SourceType.TypeRaster, optional=True)
     if isinstance(kind, Bounds):

@@ -44,6 +44,8 @@ class Number(Kind):
     whole: bool = False
     is_optional: bool = False
     """Whether it may be left empty, which counts as 0 and leaves the choice to the program."""
+    zero_means: str = ""
+    """For its label in QGIS, where 0 is not taken as a number."""
 
     def coerce(self, value: Any, called: str) -> float:
         value = 0 if value is None and self.is_optional else value

@@ -41,6 +41,7 @@ SQRT_OF_PIXELS = 0
 """As `sample_size`: the paper's N_s, the square root of the number of fine pixels."""
 
 _LEAST_TILE_SIZE = 16
+_AUTOMATIC = QT_TR_NOOP("automatic")
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class MethodOptions(OptionGroup):
     )
     sample_size: int = option(
         200_000,
-        Number(0, 2_000_000, whole=True),
+        Number(0, 2_000_000, whole=True, zero_means=_AUTOMATIC),
         QT_TR_NOOP("Sample size N_s (published)"),
         QT_TR_NOOP(
             "Published method: how many pixels the spectral basis is computed from. 0 takes the square root "
@@ -236,7 +237,7 @@ class SceneOptions(OptionGroup):
     guide: tuple[Any, ...] = option(
         (),
         Inputs(),
-        QT_TR_NOOP("Guide image, to go finer than the finest band"),
+        QT_TR_NOOP("Guide image, to go finer"),
         QT_TR_NOOP(
             "A finer image of the same ground from another source, such as an orthophoto: layers, a folder "
             "of tiles, a product or an address. The result gets its detail, over the ground that both cover. "
@@ -247,8 +248,8 @@ class SceneOptions(OptionGroup):
     )
     resolution: float = option(
         0,
-        Number(0, 1_000_000, is_optional=True),
-        QT_TR_NOOP("Resolution with a guide, in metres"),
+        Number(0, 1_000_000, is_optional=True, zero_means=_AUTOMATIC),
+        QT_TR_NOOP("Resolution in metres"),
         QT_TR_NOOP(
             "The result's pixel size with a guide. Empty or 0 takes the guide's, but at most four times "
             "finer than the scene's finest band."
@@ -306,7 +307,7 @@ class Resources(OptionGroup):
 
     threads: int = option(
         0,
-        Number(0, 256, whole=True),
+        Number(0, 256, whole=True, zero_means=_AUTOMATIC),
         QT_TR_NOOP("Threads"),
         QT_TR_NOOP(
             "How many threads do the work; 0 takes one for each processor, up to 4. The result is the same."
@@ -315,7 +316,7 @@ class Resources(OptionGroup):
     )
     tile_size: int = option(
         0,
-        Number(0, 4096, whole=True),
+        Number(0, 4096, whole=True, zero_means=_AUTOMATIC),
         QT_TR_NOOP("Tile size"),
         QT_TR_NOOP(
             "The side of the tiles that are worked on, in pixels; 0 chooses it. The result is the same."
