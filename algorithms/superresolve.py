@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -106,7 +107,7 @@ class SuperResolve(SceneAlgorithm):
     ) -> dict[str, Any]:
         from ..ressr_plugin.pipeline.empty_bands import as_written
         from ..ressr_plugin.pipeline.io.output_format import error_map_format, output_format
-        from ..ressr_plugin.qgis_ui.before import before_path
+        from ..ressr_plugin.qgis_ui.before_paths import before_path
         from ..ressr_plugin.qgis_ui.helper_process import superresolve_anywhere
         from ..ressr_plugin.qgis_ui.results import Output
         from ..ressr_plugin.scene.summary import composite
@@ -115,6 +116,7 @@ class SuperResolve(SceneAlgorithm):
             name: self.parameterAsOutputLayer(parameters, name, context) for name in ("OUTPUT", "ERROR_MAP")
         }
         paths = {name: path for name, path in paths.items() if path}
+        _do_not_load([""], context)  # batch mode asks to load an error map that has no path
         result = Output(Path(paths["OUTPUT"]), scene, self._loaded)
         errors = Output(Path(paths["ERROR_MAP"]), scene, self._loaded) if "ERROR_MAP" in paths else None
         try:
@@ -122,10 +124,7 @@ class SuperResolve(SceneAlgorithm):
             error_map = errors.written if errors else None
             superresolve_anywhere(scene, result.written, settings, monitor, error_map)
         except Exception:  # or QGIS would load an earlier file of that name as if it were the result
-            pending = context.layersToLoadOnCompletion().items()
-            context.setLayersToLoadOnCompletion(
-                {key: own for key, own in pending if key not in paths.values()}
-            )
+            _do_not_load(paths.values(), context)
             raise
 
         scene = result.scene = as_written(scene, result.written, settings.scene)
@@ -146,7 +145,9 @@ class SuperResolve(SceneAlgorithm):
             names, red = list(error_map_format(scene, form).raster.names), form.raster.names[bands[0] - 1]
             shown = red if red in names else names[0]
             self._hand_over(errors, "ERROR_MAP", paths, f"Error of {shown}: {title}", context)
-            errors.style([names.index(shown) + 1], is_error_map=True)
+            errors.style([names.index(shown) + 1], _unit(scene, shown, settings.output.reflectance))
+            if loaded:
+                result.companions = errors.companions = [errors.path, result.path]
         return paths
 
     def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: QgsProcessingFeedback) -> dict:
@@ -172,6 +173,20 @@ class SuperResolve(SceneAlgorithm):
         ):  # else a model or a user chose it
             details.name, details.forceName = title, True
         return True
+
+
+def _do_not_load(paths: Collection[str], context: QgsProcessingContext) -> None:
+    pending = context.layersToLoadOnCompletion()
+    if any(path in pending for path in paths):
+        context.setLayersToLoadOnCompletion({key: own for key, own in pending.items() if key not in paths})
+
+
+def _unit(scene: Scene, name: str, as_reflectance: bool) -> str:
+    """Of a band's values as QGIS shows them, which is with the file's scale applied."""
+    radiometry = next(band.radiometry for band in scene.bands if band.name == name)
+    if as_reflectance or radiometry.units == radiometry.reflectance:
+        return "reflectance"
+    return radiometry.unit or ("DN" if radiometry.units[0] == 1 else "in the band's units")
 
 
 def _named_file(given: Any) -> Path | None:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from html import escape
 from pathlib import Path
 
 import numpy as np
-from qgis.core import QgsProcessingUtils
 
-from ..addresses import gdal_name, redact
+from ..addresses import gdal_name
 from ..pipeline.io.output_format import OutputFormat
 from ..pipeline.tiles import OutputBand
 from ..raster import crs
@@ -18,31 +16,21 @@ from ..raster.grid import Grid
 from ..raster.interface import RasterInfo
 from ..scene.grids.views import FileView
 from ..scene.scene import Scene
-from ..tags import VERSION_TAG
 from ..version import VERSION
-
-_TAG = f'<MDI key="{VERSION_TAG}">'
-
-
-def before_path(scene: Scene, result: Path) -> Path:
-    """Beside the result, unless another's file has that name or the input's address holds a signature."""
-    beside = result.with_name(f"{result.stem}_before.vrt")
-    signed = any(redact(own.file.path) != own.file.path for band in scene.bands for own in band.view.files)
-    taken = beside.exists() and _TAG.encode() not in beside.read_bytes()
-    if not (signed or taken):
-        return beside
-    digest = hashlib.sha256(os.fsencode(result)).hexdigest()[:8]
-    return Path(QgsProcessingUtils.tempFolder(), f"{result.stem}_{digest}_before.vrt")
+from .before_paths import VERSION_ITEM, folder_item, source_element
 
 
-def before_vrt(scene: Scene, form: OutputFormat) -> str:
-    """The XML of a raster with the result's grid, bands and units, whose pixels are the input's, repeated."""
+def before_vrt(scene: Scene, form: OutputFormat, result: Path, folder: Path) -> str:
+    """The XML of a file in `folder` with the result's grid, bands and gaps, and the input's pixels."""
     raster, grid = form.raster, form.raster.grid
     bands = []
     for index, output in enumerate(form.bands):
         # In a virtual raster, later sources lie on top.
-        sources = (_source(view, output, scene) for view in reversed(scene.bands[output.band].view.files))
-        nodata = "" if raster.nodata is None else f"<NoDataValue>{float(raster.nodata)!r}</NoDataValue>"
+        views = reversed(scene.bands[output.band].view.files)
+        sources, nodata = [_source(view, output, scene, folder) for view in views], ""
+        if raster.nodata is not None:
+            nodata = f"<NoDataValue>{float(raster.nodata)!r}</NoDataValue>"
+            sources.append(_gaps(result, index + 1, float(raster.nodata), grid, folder))
         bands.append(
             f'<VRTRasterBand dataType="{_gdal_type(raster.dtype)}" band="{index + 1}">'
             f"<Description>{escape(raster.names[index])}</Description>{nodata}"
@@ -51,16 +39,31 @@ def before_vrt(scene: Scene, form: OutputFormat) -> str:
         )
     return (
         f'<VRTDataset rasterXSize="{grid.width}" rasterYSize="{grid.height}">{_georeferencing(grid)}\n'
-        f"<Metadata>{_TAG}{VERSION}</MDI></Metadata>\n{''.join(bands)}</VRTDataset>\n"
+        f"<Metadata>{VERSION_ITEM}{VERSION}</MDI>{folder_item(folder)}</Metadata>\n"
+        f"{''.join(bands)}</VRTDataset>\n"
     )
 
 
-def _source(view: FileView, output: OutputBand, scene: Scene) -> str:
+def _source(view: FileView, output: OutputBand, scene: Scene, folder: Path) -> str:
     fill = next(iter(view.rule.values), None)
     skipped = "" if fill is None else f"<NODATA>{float(fill)!r}</NODATA>"
     return (
-        f"<ComplexSource>{_placed(view.file, scene, fill)}<SourceBand>{view.number}</SourceBand>{skipped}"
+        f"<ComplexSource>{_placed(view.file, scene, fill, folder)}"
+        f"<SourceBand>{view.number}</SourceBand>{skipped}"
         f"<ScaleOffset>{output.bias}</ScaleOffset><ScaleRatio>{output.gain}</ScaleRatio></ComplexSource>"
+    )
+
+
+def _gaps(result: Path, number: int, nodata: float, grid: Grid, folder: Path) -> str:
+    """A source that paints nodata wherever the result has it.
+
+    A source can skip only one value, while the run also heeds masks, ranges and fill that it recognised.
+    """
+    whole = f'xOff="0" yOff="0" xSize="{grid.width}" ySize="{grid.height}"'
+    return (
+        f"<ComplexSource>{source_element(os.path.abspath(result), folder, is_file=True)}"
+        f"<SourceBand>mask,{number}</SourceBand><SrcRect {whole}/><DstRect {whole}/><NODATA>255</NODATA>"
+        f"<ScaleOffset>{nodata!r}</ScaleOffset><ScaleRatio>0</ScaleRatio></ComplexSource>"
     )
 
 
@@ -81,7 +84,7 @@ def _numbers(grid: Grid) -> str:
     return ",".join(repr(float(number)) for number in grid.placed)
 
 
-def _placed(file: RasterInfo, scene: Scene, fill: float | None) -> str:
+def _placed(file: RasterInfo, scene: Scene, fill: float | None, folder: Path) -> str:
     """The elements that name a source file and say where it lies in the result."""
     own, target = file.grid, scene.grid.cropped(scene.window)
     name = os.path.abspath(file.path) if os.path.exists(file.path) else gdal_name(file.path)
@@ -95,7 +98,7 @@ def _placed(file: RasterInfo, scene: Scene, fill: float | None) -> str:
             name, own = _warped(name, file, target, fill or 0), target
             left, top, (height, width) = 0, 0, target.window.shape
     return (
-        f'<SourceFilename relativeToVRT="0">{escape(name)}</SourceFilename>'
+        f"{source_element(name, folder, os.path.isfile(name))}"
         f'<SrcRect xOff="0" yOff="0" xSize="{own.width}" ySize="{own.height}"/>'
         f'<DstRect xOff="{left}" yOff="{top}" xSize="{width}" ySize="{height}"/>'
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -19,9 +19,10 @@ from qgis.PyQt.QtCore import (
     pyqtSlot,
 )
 
+from .before_paths import before_paths
+
 BEFORE_PROPERTY = "ressr/before"
 """The custom property that marks a "before" layer."""
-
 
 _ACQUIRED_PROPERTY = "ressr/acquired"
 _WGS84 = (
@@ -48,10 +49,14 @@ def is_gui_thread() -> bool:
     return threading.get_ident() == _GUI_THREAD
 
 
-class _Courier(QObject):
+class _Events(QObject):
     """Lives on the GUI thread, so that Qt runs there what other threads send it."""
 
     sent = pyqtSignal(object)
+    releasing = pyqtSignal()
+    """A file is about to be replaced, so whatever draws layers has to stop."""
+    compared = pyqtSignal()
+    """A run has put a result on the map together with its "before" layer."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -63,12 +68,12 @@ class _Courier(QObject):
 
 
 # This module is imported when the plugin loads, and so on that thread.
-_COURIER, _GUI_THREAD = _Courier(), threading.get_ident()
+EVENTS, _GUI_THREAD = _Events(), threading.get_ident()
 
 
 def on_gui_thread(action: Callable[[], None]) -> None:
     """Do it now, or else as soon as that thread is free."""
-    _COURIER.sent.emit(action)
+    EVENTS.sent.emit(action)
 
 
 def set_day(layer: QgsRasterLayer, acquired: str) -> None:
@@ -99,6 +104,11 @@ def loaded_files() -> set[str]:
     return {path_key(layer.source()) for layer in _local_rasters()} if is_gui_thread() else set()
 
 
+def is_held(path: Path, loaded: Collection[str]) -> bool:
+    """Whether one of the `loaded_files` has this result open: itself, or its "before" file."""
+    return any(path_key(each) in loaded for each in (path, *before_paths(path)))
+
+
 def showing(path: Path) -> list[QgsRasterLayer]:
     """The project's layers of this file."""
     return [layer for layer in _local_rasters() if path_key(layer.source()) == path_key(path)]
@@ -110,9 +120,10 @@ def _local_rasters() -> list[QgsRasterLayer]:
 
 
 @contextmanager
-def reopened(path: Path) -> Iterator[Sequence[QgsRasterLayer]]:
+def reopened(path: Path) -> Iterator[None]:
     """The file's layers let go of it for the block, and then show it anew in its default style."""
     layers = {layer: (layer.source(), layer.name()) for layer in showing(path)}
+    befores = [layer for layer in layers if layer.customProperty(BEFORE_PROPERTY)]
     sidecar = Path(f"{path}.aux.xml")
     had_sidecar = sidecar.exists()
     if layers:
@@ -125,17 +136,20 @@ def reopened(path: Path) -> Iterator[Sequence[QgsRasterLayer]]:
         with suppress(OSError):
             sidecar.unlink()
     try:
-        yield list(layers)
+        yield
     finally:
         for layer, (source, name) in layers.items():
             layer.setDataSource(source, name, "gdal", QgsDataProvider.ProviderOptions(), True)
             layer.triggerRepaint()
+        for layer in befores:  # loading a style replaces the custom properties
+            layer.setCustomProperty(BEFORE_PROPERTY, True)
 
 
 def _stop_drawing() -> None:
     """A map that is being drawn has the file open too."""
     from qgis.utils import iface
 
+    EVENTS.releasing.emit()
     if iface is not None:
         iface.mapCanvas().stopRendering()
         iface.mapCanvas().waitWhileRendering()

@@ -1,4 +1,4 @@
-"""Register the provider, the band table, the menu and the button, and undo all of it on unloading."""
+"""Register the provider, the band table, the menu and the buttons, and undo all of it on unloading."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QCoreApplication
 
 from .bands_parameter import BandsParameterType
+from .before_layers import Follower
 from .loaded_layers import restore_day
 from .provider import Provider
 from .resources import icon, load_translator
@@ -42,6 +43,7 @@ class Plugin:
             self._load_models(Provider.ID)
             self._listen(registry, "providerAdded", self._load_models)
         self._listen(QgsProject.instance(), "layerWasAdded", restore_day)
+        self._undo.callback(_unless_deleted, sip.delete, Follower())
 
     def _listen(self, sender: Any, signal: str, listener: Any) -> None:
         getattr(sender, signal).connect(listener)
@@ -59,6 +61,7 @@ class Plugin:
         from qgis.PyQt.QtWidgets import QAction
 
         from .bands_wrapper import BandsWidgetFactory
+        from .swipe import Swipe
 
         self.initProcessing()
         registry, factory = QgsGui.processingGuiRegistry(), BandsWidgetFactory()
@@ -67,12 +70,18 @@ class Plugin:
         for algorithm in (kind() for kind in self._algorithms):
             action = QAction(icon(), f"{algorithm.displayName()}…", self._iface.mainWindow())
             action.triggered.connect(partial(_open_dialog, algorithm.name()))
-            self._iface.addPluginToRasterMenu(_MENU, action)
             self._undo.callback(_unless_deleted, sip.delete, action)
-            self._undo.callback(self._iface.removePluginRasterMenu, _MENU, action)
-            if type(algorithm) is self._algorithms[0]:
-                self._iface.addToolBarIcon(action)
-                self._undo.callback(self._iface.removeToolBarIcon, action)
+            self._offer(action, on_toolbar=type(algorithm) is self._algorithms[0])
+        swipe = Swipe(self._iface)
+        self._undo.callback(swipe.close)
+        self._offer(swipe.action, on_toolbar=True)
+
+    def _offer(self, action: Any, on_toolbar: bool) -> None:
+        self._iface.addPluginToRasterMenu(_MENU, action)
+        self._undo.callback(self._iface.removePluginRasterMenu, _MENU, action)
+        if on_toolbar:
+            self._iface.addToolBarIcon(action)
+            self._undo.callback(self._iface.removeToolBarIcon, action)
 
     def unload(self) -> None:
         """Undo all that was registered, last first."""

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import os
+import re
 import uuid
 import weakref
 from collections.abc import Collection, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import ClassVar
 
 from qgis.core import (
     QgsLayerMetadata,
-    QgsLayerTreeLayer,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -28,15 +27,30 @@ from qgis.PyQt import sip
 from ..addresses import redact
 from ..errors import RessrError
 from ..monitor import Monitor
+from ..options import METHODS
 from ..pipeline.io.output_format import OutputFormat
 from ..raster.destination import is_same_file, move_into_place
 from ..raster.reading import describe
 from ..scene.scene import Scene
 from ..scene.summary import summary
 from ..tags import VERSION_TAG
-from .before import before_path, before_vrt
-from .loaded_layers import BEFORE_PROPERTY, is_gui_thread, on_gui_thread, path_key, reopened, showing
+from .before import before_vrt
+from .before_layers import before_of, copy_style
+from .before_paths import before_path, before_paths
+from .layer_tree import stack, unused_name
+from .loaded_layers import (
+    BEFORE_PROPERTY,
+    EVENTS,
+    is_gui_thread,
+    is_held,
+    on_gui_thread,
+    path_key,
+    reopened,
+    showing,
+)
 from .styling import Look, has_users_style, style_file
+
+PREVIEW_PREFIX = "Preview: "
 
 
 def path_to_write(path: Path, scene: Scene, loaded: Collection[str]) -> Path:
@@ -47,7 +61,7 @@ def path_to_write(path: Path, scene: Scene, loaded: Collection[str]) -> Path:
     """
     with suppress(RessrError):
         if (
-            path_key(path) in loaded
+            is_held(path, loaded)
             and os.access(path, os.W_OK)
             and not any(is_same_file(file, path) for file in scene.files)  # that is to be refused
             and VERSION_TAG in describe(str(path)).tags
@@ -63,16 +77,21 @@ class Output:
         self.path, self.written, self.scene = path, path_to_write(path, scene, loaded), scene
         self._look: Look | None = None
         self._before: tuple[Path, str] | None = None
+        self.companions: Sequence[Path] = [path]
+        """The run's outputs, in their order from the top of the Layers panel."""
+        self._was_loaded = False
+        self._users_names: dict[str, str] = {}
         # Processing tells an algorithm nothing when its run is cancelled at the last moment.
         self._tidy = weakref.finalize(self, _remove, self.written if self.written != path else None)
 
-    def style(self, bands: Sequence[int], is_error_map: bool = False) -> None:
-        """Work out the look of these band numbers from the written pixels."""
-        self._look = Look.of(self.written, bands, self.scene.acquired, is_error_map)
+    def style(self, bands: Sequence[int], error_unit: str = "") -> None:
+        """Work out the look of these band numbers from the written pixels. An error map has a unit."""
+        self._look = Look.of(self.written, bands, self.scene.acquired, error_unit)
 
     def add_before(self, form: OutputFormat) -> None:
         """Have a "before" layer go beneath it."""
-        self._before = before_path(self.scene, self.path), before_vrt(self.scene, form)
+        path = before_path(self.scene, self.path)
+        self._before = path, before_vrt(self.scene, form, self.path, path.parent)
 
     @property
     def is_temporary(self) -> bool:
@@ -84,32 +103,47 @@ class Output:
         if not is_gui_thread():  # then it was written in place; the run's log may be gone by that time
             on_gui_thread(partial(self.place, Monitor()))
             return
-        with reopened(self.path) as layers:
+        layers = showing(self.path)
+        self._was_loaded = bool(layers)
+        named = (*layers, *filter(None, map(before_of, layers)))
+        self._users_names = {each.id(): each.name() for each in named if not _has_our_name(each, layers[0])}
+        with ExitStack() as released:
+            for path in (self.path, *before_paths(self.path)):  # the "before" file has the result open too
+                released.enter_context(reopened(path))
             self._store(monitor)
+            self._store_before(monitor)
         for layer in layers:
             self._dress(layer)
+
+    def present(self, layer: QgsRasterLayer) -> None:
+        """Once Processing has put the layer into the project, and given it our name."""
+        self._dress(layer)
+        layer.setName(self._users_names.get(layer.id()) or unused_name(layer.name(), layer))
+        node = QgsProject.instance().layerTreeRoot().findLayer(layer.id())
+        if node is None:
+            return
+        covers_the_result = self.path != self.companions[-1]
+        if not (covers_the_result and self._was_loaded):
+            node.setItemVisibilityChecked(not covers_the_result)
+        if self._before:
+            self._show_before(self._before[0], layer)
+        layers = [each for path in self.companions for each in showing(path)[:1]]
+        stack([*layers, *filter(None, map(before_of, layers))], self._must_cover)
+
+    def _must_cover(self, other: QgsMapLayer) -> bool:
+        """A new layer or a preview goes above all rasters. One that the user has placed, above its inputs."""
+        given = {path_key(layer.path) for table in self.scene.tables for layer in table.opened.given}
+        return self.is_temporary or not self._was_loaded or path_key(other.source()) in given
+
+    def _store_before(self, monitor: Monitor) -> None:
         if self._before:
             path, text = self._before
             try:
-                with reopened(path):
-                    path.write_text(text, encoding="utf-8", errors="surrogateescape")
-                    self._save_style(path, monitor)
+                path.write_text(text, encoding="utf-8", errors="surrogateescape")
+                self._save_style(path, monitor)
             except OSError as error:
                 self._before = None
                 monitor.warn(f"There is no before layer, since {path} cannot be written ({error.strerror}).")
-
-    def present(self, layer: QgsRasterLayer) -> None:
-        """Once Processing has put the layer into the project."""
-        self._dress(layer)
-        project = QgsProject.instance()
-        taken = {other.name() for other in project.mapLayers().values() if other is not layer}
-        numbered = (layer.name() + f" ({number})" * (number > 1) for number in count(1))
-        layer.setName(next(name for name in numbered if name not in taken))
-        node = project.layerTreeRoot().findLayer(layer.id())
-        if node is not None:
-            node.setItemVisibilityChecked(True)
-            if self._before:
-                self._show_before(self._before[0], layer, node)
 
     def _store(self, monitor: Monitor) -> None:
         if self.written != self.path:
@@ -137,18 +171,19 @@ class Output:
             self._look.apply(layer)
         layer.setMetadata(_metadata(self.scene, layer))
         layer.triggerRepaint()
+        copy_style(layer)
 
-    def _show_before(self, path: Path, result: QgsRasterLayer, node: QgsLayerTreeLayer) -> None:
+    def _show_before(self, path: Path, result: QgsRasterLayer) -> None:
         before = next(iter(showing(path)), None)
         if before is None:
             before = QgsRasterLayer(str(path))
+            before.setCustomProperty(BEFORE_PROPERTY, True)
             QgsProject.instance().addMapLayer(before, False)
-            group = node.parent()
-            group.insertLayer(group.children().index(node) + 1, before).setExpanded(False)
-            result.rendererChanged.connect(partial(_copy_renderer, result.id(), before.id()))
-        before.setName(f"Before: {result.name()}")
+            QgsProject.instance().layerTreeRoot().addLayer(before).setExpanded(False)
+        before.setName(self._users_names.get(before.id()) or f"Before: {result.name()}")
         before.setCustomProperty(BEFORE_PROPERTY, True)
-        _copy_renderer(result.id(), before.id())
+        copy_style(result)
+        EVENTS.compared.emit()
 
 
 class Presenter(QgsProcessingLayerPostProcessorInterface):
@@ -184,12 +219,11 @@ def _metadata(scene: Scene, layer: QgsRasterLayer) -> QgsLayerMetadata:
     return metadata
 
 
-def _copy_renderer(source_id: str, target_id: str) -> None:
-    """By their ids, since the user may have removed either layer."""
-    source, target = map(QgsProject.instance().mapLayer, (source_id, target_id))
-    if source and target and source.renderer() and source.bandCount() == target.bandCount():
-        target.setRenderer(source.renderer().clone())
-        target.triggerRepaint()
+def _has_our_name(layer: QgsMapLayer, result: QgsMapLayer) -> bool:
+    """Whether it is still called after the scene of the run that made `result`."""
+    title = re.escape(result.metadata().title())
+    ours = rf"(Error of .+: |{PREVIEW_PREFIX})?{title}(, ({'|'.join(METHODS)}))?( \(\d+\))?|Before: .*"
+    return bool(re.fullmatch(ours, layer.name()))
 
 
 def _remove(path: Path | None) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from qgis.core import (
+    QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsContrastEnhancement,
     QgsMultiBandColorRenderer,
@@ -48,19 +49,19 @@ class Look:
     """For each of them, the values at the two ends of the stretch."""
     acquired: str
     """ISO 8601; empty where unknown."""
-    is_error_map: bool = False
+    error_unit: str = ""
+    """What an error map's legend calls its values; empty for a result."""
 
     @classmethod
-    def of(cls, path: Path, bands: Sequence[int], acquired: str, is_error_map: bool = False) -> Look:
+    def of(cls, path: Path, bands: Sequence[int], acquired: str, error_unit: str = "") -> Look:
         """Stretched to a bounded sample of the file, which gets no statistics file beside it."""
-        # Not through QGIS's provider: see `layers.is_gui_thread`.
+        # Not through QGIS's provider: see `loaded_layers.is_gui_thread`.
         with reading(), closing(open_raster(str(path))) as raster:
             info = raster.describe()
             samples = [_sample(raster, info.grid.window, info.bands[band - 1]) for band in bands]
-        ranges = [(0.0, float(np.percentile(each, 98))) if is_error_map else _range(each) for each in samples]
-        return cls(
-            bands, [(low, high if high > low else low + 1) for low, high in ranges], acquired, is_error_map
-        )
+        ranges = map(_error_range if error_unit else _range, samples)
+        ends = [(low, high if high > low else low + 1) for low, high in ranges]
+        return cls(bands, ends, acquired, error_unit)
 
     def apply(self, layer: QgsRasterLayer) -> None:
         """Set the renderer, and the day on which the temporal controller shows the layer."""
@@ -78,8 +79,8 @@ class Look:
         return True
 
     def _renderer(self, provider: QgsRasterDataProvider) -> QgsRasterRenderer:
-        if self.is_error_map:
-            return _error_renderer(provider, self.bands[0], self.ranges[0][1])
+        if self.error_unit:
+            return _error_renderer(provider, self.bands[0], self.ranges[0][1], self.error_unit)
         stretches = [_stretch(provider, band, *ends) for band, ends in zip(self.bands, self.ranges)]
         if len(self.bands) == 3:
             renderer = QgsMultiBandColorRenderer(provider, *self.bands)
@@ -128,6 +129,11 @@ def _range(values: np.ndarray) -> tuple[float, float]:
     return low - _FOOTROOM * (high - low), high
 
 
+def _error_range(values: np.ndarray) -> tuple[float, float]:
+    """The top has two significant digits, since the legend shows it."""
+    return 0.0, float(f"{np.percentile(values, 98):.2g}")
+
+
 def _stretch(provider: QgsRasterDataProvider, band: int, low: float, high: float) -> QgsContrastEnhancement:
     stretch = QgsContrastEnhancement(provider.dataType(band))
     stretch.setContrastEnhancementAlgorithm(
@@ -138,11 +144,14 @@ def _stretch(provider: QgsRasterDataProvider, band: int, low: float, high: float
     return stretch
 
 
-def _error_renderer(provider: QgsRasterDataProvider, band: int, high: float) -> QgsRasterRenderer:
+def _error_renderer(provider: QgsRasterDataProvider, band: int, high: float, unit: str) -> QgsRasterRenderer:
     stops = zip(np.linspace(0, high, len(_ERROR_COLOURS)).tolist(), _ERROR_COLOURS)
     ramp, shader = QgsColorRampShader(0, high), QgsRasterShader(0, high)
     ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(v, QColor(c), f"{v:.3g}") for v, c in stops])
     ramp.setSourceColorRamp(ramp.createColorRamp())  # the legend draws this one
+    legend = QgsColorRampLegendNodeSettings()
+    legend.setSuffix(f" {unit}")
+    ramp.setLegendSettings(legend)
     shader.setRasterShaderFunction(ramp)
     renderer = QgsSingleBandPseudoColorRenderer(provider, band, shader)
     renderer.setClassificationMin(0)
