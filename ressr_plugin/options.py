@@ -168,7 +168,7 @@ class SceneOptions(OptionGroup):
         "",
         Text(),
         QT_TR_NOOP("Scene, where the input holds several"),
-        QT_TR_NOOP("Part of a scene's name or its date, where a folder or a file holds several scenes."),
+        QT_TR_NOOP("Part of a scene's name or its date, where the input holds several scenes."),
         metavar="TEXT",
     )
     include: tuple[str, ...] = option(

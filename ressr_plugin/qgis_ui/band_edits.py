@@ -39,14 +39,27 @@ class Edits:
 
     def rename(self, row: Row, name: str) -> None:
         """An empty name brings back the inferred one."""
-        if RESERVED.search(name) or name.strip().lower() in ("on", "off"):
-            raise RessrError(f"{name!r} cannot be a band's name. Avoid , ; = @ and the words on and off.")
-        parse_mapping(f"1={name}" if name.strip() else "")
+        try:
+            is_name = not name.strip() or (not RESERVED.search(name) and parse_mapping(f"1={name}")[0].name)
+        except RessrError:
+            is_name = False
+        if not is_name:
+            raise RessrError(
+                f"{row.name} cannot be renamed {name!r}. A name is no number, has none of , ; = @ and "
+                "is neither on nor off."
+            )
         self._entries[_identity(row.given)] = replace(self._entry(row), name=name.strip())
 
     def set_resolution(self, row: Row, text: str) -> None:
         """Empty text brings back the inferred one."""
-        resolution = parse_mapping(f"1=@{text}")[0].resolution if text.strip() else None
+        number = text.replace(",", ".").strip()
+        try:
+            (entry,) = parse_mapping(f"1=@{number}") if number else (Entry(),)
+        except (RessrError, ValueError):
+            raise RessrError(
+                f"The resolution of {row.name} cannot be {text!r}. Type its size in metres, such as 20."
+            ) from None
+        resolution = entry.resolution
         self._entries[_identity(row.given)] = replace(self._entry(row), resolution=resolution)
 
     def as_mapping(self, rows: Iterable[Row]) -> str:

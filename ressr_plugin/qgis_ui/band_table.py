@@ -6,17 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from html import escape
 
-from qgis.core import QgsFileUtils, QgsProcessingAlgorithm, QgsProcessingContext, QgsProject
+from qgis.core import QgsFileUtils, QgsProcessingAlgorithm
 from qgis.PyQt.QtCore import QCoreApplication, QEventLoop, Qt, QTimer, pyqtSignal
-from qgis.PyQt.QtGui import QPalette
 from qgis.PyQt.QtWidgets import (
-    QAbstractItemView,
     QComboBox,
-    QHeaderView,
     QLabel,
     QLineEdit,
     QSizePolicy,
-    QTableWidget,
     QTableWidgetItem,
     QVBoxLayout,
     QWidget,
@@ -30,25 +26,23 @@ from ..pipeline.io.output_format import output_format
 from ..scene.bands.table import Row
 from ..scene.guide.messages import description
 from ..scene.scene import Scene
-from ..scene.summary import COLUMNS, cells, summary
+from ..scene.summary import summary
 from .band_edits import Edits
-from .inputs import Values, read_layers, read_settings
+from .band_grid import NAME, USE, BandGrid
+from .inputs import Values, processing_context, read_layers, read_settings
 from .resources import translated
 from .survey import Findings, Survey
 
-_USE, _LAYER, _BAND, _NAME, _RESOLUTION = map(COLUMNS.index, ("Use", "Layer", "Band", "Name", "Resolution"))
 _DELAY_MS = 250  # lets a path or a mapping be typed before it is tried
 _POLL_MS = 30
-_MOST_VISIBLE_ROWS = 13
 _MOST_WARNINGS = 3
-_MOST_LETTERS = 26  # of a column's width; the tooltip has the rest
 _EMPTY = QT_TR_NOOP("Choose the input, and its bands appear here.")
 _SIZE = QT_TR_NOOP("Up to {} on disk.")
 _BUSY = QT_TR_NOOP("Reading the input…")
 _CHOOSE = QT_TR_NOOP("Choose a scene…")
 _SEVERAL = QT_TR_NOOP("The input holds several scenes. Choose one from the list.")
 _MORE = QT_TR_NOOP("The log of the run lists further warnings.")
-_EDITABLE = QT_TR_NOOP("Double-click to change it; clear it to infer it again.")
+_OFFSET = QT_TR_NOOP("The values hold an offset, so for an index tick Write reflectance under Advanced.")
 _PROBLEM_COLOUR, _WARNING_COLOUR = "#d0342c", "#b36b00"
 
 
@@ -56,11 +50,13 @@ class BandTableWidget(QWidget):
     """The status line, the list of scenes where there are several, and a row for each band."""
 
     scene_chosen = pyqtSignal(str)
+    scene_found = pyqtSignal(object)
+    """The `Scene` that the dialog's values give, or None."""
 
     def __init__(self, algorithm: QgsProcessingAlgorithm, text: QLineEdit, parent: QWidget) -> None:
         """`text` is the field that holds the mapping."""
         super().__init__(parent)
-        self._algorithm = algorithm.create()  # a copy, since unloading the plugin deletes the provider's
+        self.algorithm = algorithm.create()  # a copy, since unloading the plugin deletes the provider's
         self._text = text
         self._values: Callable[[], Values] = dict
         self._edits: Edits | None = None
@@ -80,10 +76,11 @@ class BandTableWidget(QWidget):
         self._scenes.setObjectName("ressrScenes")
         self._scenes.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._scenes.activated.connect(self._choose_scene)
-        self._grid = self._make_grid()
+        self.grid = BandGrid(self)
+        self.grid.edited.connect(self._edit)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (self._status, self._scenes, self._grid):  # the status stays in sight above any table
+        for widget in (self._status, self._scenes, self.grid):  # the status stays in sight above any table
             layout.addWidget(widget)
 
         self._delay, self._poll = QTimer(self), QTimer(self)
@@ -98,6 +95,11 @@ class BandTableWidget(QWidget):
         """Whether the table does not show the dialog's values yet."""
         return self._delay.isActive() or self._survey is not None
 
+    @property
+    def scene(self) -> Scene | None:
+        """What the dialog's values give; None if they give none, or while that is being found out."""
+        return None if self.is_busy else self._found.scene
+
     def follow(self, values: Callable[[], Values]) -> None:
         """`values` gives the dialog's other parameters."""
         self._values = values
@@ -111,6 +113,7 @@ class BandTableWidget(QWidget):
     def schedule_refresh(self) -> None:
         """Look at the input again, once the user pauses."""
         self._abandon()
+        self.scene_found.emit(None)
         self._delay.start(_DELAY_MS)
 
     def settle_text(self) -> None:
@@ -123,25 +126,6 @@ class BandTableWidget(QWidget):
             QCoreApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
         self._collect()
 
-    def _make_grid(self) -> QTableWidget:
-        grid = QTableWidget(0, len(COLUMNS), self)
-        grid.setObjectName("ressrBands")
-        grid.setHorizontalHeaderLabels(map(translated, COLUMNS))
-        grid.setWordWrap(False)
-        grid.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        grid.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
-        grid.verticalHeader().hide()
-        grid.verticalHeader().setMinimumSectionSize(1)
-        grid.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 4)
-        header = grid.horizontalHeader()
-        header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
-        # What the user checks comes first. Layers' names are the longest, and take the room that is left.
-        for column in (_BAND, _LAYER):
-            header.moveSection(header.visualIndex(column), len(COLUMNS) - 1)
-        header.setSectionResizeMode(_LAYER, QHeaderView.ResizeMode.Stretch)
-        grid.itemChanged.connect(self._edit)
-        return grid
-
     def _abandon(self) -> None:
         self._poll.stop()
         if self._survey:
@@ -152,11 +136,10 @@ class BandTableWidget(QWidget):
     def _start_survey(self) -> None:
         self._delay.stop()
         self._abandon()
-        context, values = QgsProcessingContext(), self._values()
-        context.setProject(QgsProject.instance())
+        context, values = processing_context(), self._values()
         try:
-            settings = read_settings(self._algorithm, {**values, "BANDS": self._text.text()}, context)
-            layers, self._left_out = read_layers(self._algorithm, values, context)
+            settings = read_settings(self.algorithm, {**values, "BANDS": self._text.text()}, context)
+            layers, self._left_out = read_layers(self.algorithm, values, context)
         except RessrError as error:
             self._show(Findings(problem=str(error)))
             return
@@ -174,7 +157,7 @@ class BandTableWidget(QWidget):
         if not self._survey.is_done():
             if self._survey.findings.layers != self._found.layers:
                 self._status.setText(translated(_BUSY))
-                self._grid.setEnabled(False)
+                self.grid.setEnabled(False)
             return
         found = self._survey.findings
         self._abandon()
@@ -189,19 +172,18 @@ class BandTableWidget(QWidget):
         self._chosen = self._scenes.itemData(index)
         self.scene_chosen.emit(self._chosen)
 
-    def _edit(self, item: QTableWidgetItem) -> None:
-        row, edits = self._found.rows[item.row()], self._edits or Edits()
+    def _edit(self, row: Row, item: QTableWidgetItem) -> None:
+        edits = self._edits or Edits()
         try:
-            if item.column() == _USE:
+            if item.column() == USE:
                 edits.switch(row, item.checkState() == Qt.CheckState.Checked)
-            elif item.column() == _NAME:
+                self.grid.unfold()
+            elif item.column() == NAME:
                 edits.rename(row, item.text())
             else:
-                edits.set_resolution(row, item.text().replace(",", "."))
+                edits.set_resolution(row, item.text())
         except RessrError as error:
-            self._grid.blockSignals(True)
-            item.setText(cells(row, None)[item.column()])
-            self._grid.blockSignals(False)
+            self.grid.restore(row, item)
             self._status.setText(_coloured(str(error), _PROBLEM_COLOUR))
             return
         self._edits = edits
@@ -212,8 +194,9 @@ class BandTableWidget(QWidget):
     def _show(self, found: Findings) -> None:
         self._found = found
         self._show_scenes(found)
-        self._show_rows(found)
+        self.grid.show_rows(found.rows, found.scene)
         self._status.setText("<br>".join(self._status_lines(found)))
+        self.scene_found.emit(found.scene)
 
     def _status_lines(self, found: Findings) -> list[str]:
         if found.scene:
@@ -222,8 +205,10 @@ class BandTableWidget(QWidget):
                 warnings[_MOST_WARNINGS - 1 :] = [translated(_MORE)]
             facts = [f"{summary(found.scene)} {translated(_SIZE).format(self._size(found.scene))}"]
             facts += [description(found.scene.guide)] if found.scene.guide else []
-            return [*map(escape, facts), *(_coloured(each, _WARNING_COLOUR) for each in warnings)]
-        if found.scenes and not found.opened and not found.options.scene:
+            has_offset = not self._output.reflectance and any(band.has_offset for band in found.scene.bands)
+            offset = [f"<b>{escape(translated(_OFFSET))}</b>"] if has_offset else []
+            return [*map(escape, facts), *offset, *(_coloured(each, _WARNING_COLOUR) for each in warnings)]
+        if found.scenes and not found.options.scene:
             return [_coloured(translated(_SEVERAL), _PROBLEM_COLOUR)]
         return [_coloured(found.problem, _PROBLEM_COLOUR) if found.problem else translated(_EMPTY)]
 
@@ -240,40 +225,6 @@ class BandTableWidget(QWidget):
             self._scenes.addItem(name, name)
         self._scenes.setCurrentIndex(max(self._scenes.findData(found.options.scene), 0))
         self._scenes.setVisible(bool(found.scenes))
-
-    def _show_rows(self, found: Findings) -> None:
-        grid, rows = self._grid, found.rows
-        grid.blockSignals(True)
-        grid.setRowCount(len(rows))
-        for index, row in enumerate(rows):
-            for column, text in enumerate(cells(row, found.scene)):
-                grid.setItem(index, column, self._item(row, column, redact(text)))
-        grid.blockSignals(False)
-        grid.setEnabled(True)
-        grid.setVisible(bool(rows))
-        grid.setColumnHidden(_BAND, all(row.given.source.number == 1 for row in rows))
-        widest = _MOST_LETTERS * self.fontMetrics().horizontalAdvance("n")
-        for column in set(range(len(COLUMNS))) - {_LAYER}:
-            needed = max(grid.sizeHintForColumn(column), grid.horizontalHeader().sectionSizeHint(column))
-            grid.setColumnWidth(column, min(needed, widest))
-        body = min(len(rows), _MOST_VISIBLE_ROWS) * grid.verticalHeader().defaultSectionSize()
-        grid.setFixedHeight(body + grid.horizontalHeader().sizeHint().height() + 2 * grid.frameWidth())
-
-    def _item(self, row: Row, column: int, text: str) -> QTableWidgetItem:
-        item = QTableWidgetItem("" if column == _USE else text)
-        flags = Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable
-        if column == _USE:
-            item.setCheckState(Qt.CheckState.Unchecked if row.left_out else Qt.CheckState.Checked)
-            flags |= Qt.ItemFlag.ItemIsUserCheckable
-        elif column in (_NAME, _RESOLUTION):
-            item.setToolTip(translated(_EDITABLE))
-            flags |= Qt.ItemFlag.ItemIsEditable
-        else:
-            item.setToolTip(f"<span>{escape(text)}</span>")
-        item.setFlags(flags)
-        if row.left_out:
-            item.setForeground(self.palette().brush(QPalette.ColorGroup.Disabled, QPalette.ColorRole.Text))
-        return item
 
 
 def _coloured(message: str, colour: str) -> str:

@@ -15,6 +15,7 @@ from typing import Any
 from qgis.core import QgsProcessingContext, QgsProcessingParameterDefinition
 from qgis.gui import (
     QgsAbstractProcessingParameterWidgetWrapper,
+    QgsCollapsibleGroupBoxBasic,
     QgsProcessingGui,
     QgsProcessingParameterWidgetFactoryInterface,
 )
@@ -24,7 +25,7 @@ from qgis.PyQt.QtWidgets import QLineEdit, QVBoxLayout, QWidget
 from ..declarations import options_of
 from ..labels import QT_TR_NOOP
 from ..options import OutputOptions, SceneOptions
-from . import dialogs
+from . import dialog_layout, dialogs
 from .bands_parameter import TYPE
 from .resources import translated
 
@@ -86,9 +87,12 @@ class BandsWrapper(QgsAbstractProcessingParameterWidgetWrapper):
         dialogs.offer_folders(named)
         if self._dialog_type == QgsProcessingGui.WidgetType.Batch:
             dialogs.mend_batch_row(named, self._text)
-        elif self._table is not None:
-            dialogs.move_to_advanced(named, "ERROR_MAP")
-            dialogs.RoomMaker(self._table)
+            return
+        dialog_layout.WhenShown(self._text.parentWidget(), partial(_finish_dialog, named, self._table))
+        if self._table is not None:
+            dialog_layout.move_to_advanced(named, "ERROR_MAP")
+            dialog_layout.give_height_to_bands(named)
+            dialogs.open_once_named(named, "ERROR_MAP")
             self._connect_table(named)
 
     def _connect_table(self, named: dialogs.Wrappers) -> None:
@@ -97,10 +101,7 @@ class BandsWrapper(QgsAbstractProcessingParameterWidgetWrapper):
             lambda name: named["SCENE"].setParameterValue(name, QgsProcessingContext())
         )
         siblings = {name: named[name] for name in _SIBLINGS if name in named}
-        # A closed dialog loses its wrappers before its widgets.
-        table.follow(
-            lambda: {name: w.parameterValue() for name, w in siblings.items() if not sip.isdeleted(w)}
-        )
+        table.follow(partial(_values, siblings))
         for sibling in siblings.values():
             sibling.widgetValueHasChanged.connect(lambda *_: sip.isdeleted(table) or table.schedule_refresh())
 
@@ -113,6 +114,29 @@ class BandsWrapper(QgsAbstractProcessingParameterWidgetWrapper):
         if self._table is not None:
             self._table.settle_text()
         return self._text.text().strip()
+
+
+def _values(wrappers: dialogs.Wrappers) -> dict[str, Any]:
+    # A closed dialog loses its wrappers before its widgets.
+    return {name: each.parameterValue() for name, each in wrappers.items() if not sip.isdeleted(each)}
+
+
+def _finish_dialog(named: dialogs.Wrappers, table: Any) -> None:
+    """What needs the dialog around the parameters, or the values that it was opened with."""
+    dialog_layout.hide_what_does_not_apply(named)
+    if table is None:
+        return
+    dialogs.start_from_selection(named)
+    dialog_layout.make_room(table)
+    if "THREADS" in named:
+        advanced = dialog_layout.ancestor(named["THREADS"].wrappedWidget(), QgsCollapsibleGroupBoxBasic)
+        if advanced is not None:
+            advanced.collapsedStateChanged.connect(table.grid.let_shrink)
+            table.grid.let_shrink(advanced.isCollapsed())
+    if "BEFORE_LAYER" in named:
+        from .preview import add_preview_button
+
+        add_preview_button(table, partial(_values, named))
 
 
 def _never_free(half: object) -> None:

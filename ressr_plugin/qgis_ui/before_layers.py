@@ -7,6 +7,7 @@ from pathlib import Path
 
 from qgis.core import QgsMapLayer, QgsMapLayerStyle, QgsProject, QgsRasterLayer
 from qgis.PyQt.QtCore import QObject, pyqtSlot
+from qgis.PyQt.QtXml import QDomDocument
 
 from .before_paths import before_paths, relinked
 from .loaded_layers import BEFORE_PROPERTY, reopened, showing
@@ -25,8 +26,11 @@ def copy_style(result: QgsRasterLayer) -> None:
     before = before_of(result)
     if before and result.renderer() and result.bandCount() == before.bandCount():
         before.setRenderer(result.renderer().clone())
-        for colour_filter in (result.brightnessFilter(), result.hueSaturationFilter()):
-            before.pipe().set(colour_filter.clone())
+        for colour_filter in (QgsRasterLayer.brightnessFilter, QgsRasterLayer.hueSaturationFilter):
+            document = QDomDocument()
+            settings = document.createElement("pipe")
+            colour_filter(result).writeXml(document, settings)
+            colour_filter(before).readXml(settings.firstChildElement())
         before.triggerRepaint()
 
 

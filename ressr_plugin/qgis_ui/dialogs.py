@@ -9,22 +9,24 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from functools import partial
-from itertools import takewhile
 from typing import Any
 
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import QgsApplication, QgsMapLayer, QgsProject, QgsRasterLayer
 from qgis.gui import QgsFileWidget
-from qgis.PyQt.QtCore import QEvent, QObject, QTimer
-from qgis.PyQt.QtWidgets import QFileDialog, QScrollArea, QSplitter, QToolButton, QWidget
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtWidgets import QCheckBox, QFileDialog, QLineEdit, QToolButton, QWidget
+from qgis.utils import iface
 
 from ..labels import QT_TR_NOOP
+from ..scene.bands.names import shared_start
+from ..tags import VERSION_TAG
+from .inputs import processing_context
 from .resources import translated
 
 Wrappers = Mapping[str, Any]
 """A dialog's or a batch row's widget wrappers, by their parameters' names."""
 
 _CHOOSE_FOLDER = QT_TR_NOOP("Choose a folder")
-_TABLE_LETTERS, _DIALOG_LINES = 92, 49  # the room that twelve bands need, in the font's own measures
 
 
 def offer_folders(wrappers: Wrappers) -> None:
@@ -45,51 +47,38 @@ def _choose_folder(field: QgsFileWidget, *_: object) -> None:
         field.setFilePath(folder)
 
 
-def move_to_advanced(wrappers: Wrappers, name: str) -> None:
-    """QGIS shows every destination at the foot of the dialog, however rarely it is wanted."""
-    if name in wrappers and "THREADS" in wrappers:
-        layout = wrappers["THREADS"].wrappedWidget().parentWidget().layout()
-        for widget in filter(None, (wrappers[name].wrappedLabel(), wrappers[name].wrappedWidget())):
-            layout.addWidget(widget)
+def start_from_selection(wrappers: Wrappers) -> None:
+    """Fill an empty input with the rasters that are selected in the Layers panel, or in a selected group."""
+    if "INPUT" not in wrappers or any(
+        wrappers[n].parameterValue() for n in {"INPUT", "PRODUCT"} & set(wrappers)
+    ):
+        return
+    selected = iface.layerTreeView().selectedLayersRecursive()
+    in_panel = dict.fromkeys(node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers())
+    layers = [layer for layer in in_panel if layer in selected and _may_hold_bands(layer)]
+    # QGIS selects the layer that was added last, and one band alone would only give an error to start with.
+    if sum(layer.bandCount() for layer in layers) > 1:
+        wrappers["INPUT"].setParameterValue([layer.id() for layer in layers], processing_context())
 
 
-class RoomMaker(QObject):
-    """When the dialog first shows, makes it large enough for the band table, as far as the screen allows."""
-
-    def __init__(self, table: QWidget) -> None:
-        super().__init__(table)
-        table.installEventFilter(self)
-
-    def eventFilter(self, table: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Show:
-            table.removeEventFilter(self)
-            QTimer.singleShot(0, self._enlarge)  # by then the dialog has its layout
+def _may_hold_bands(layer: QgsMapLayer) -> bool:
+    if not (isinstance(layer, QgsRasterLayer) and layer.isValid() and layer.providerType() == "gdal"):
         return False
-
-    def _enlarge(self) -> None:
-        table = self.parent()
-        dialog, font = table.window(), table.fontMetrics()
-        area, splitter = _ancestor(table, QScrollArea), _ancestor(table, QSplitter)
-        if area is None or splitter is None or dialog.isMaximized():
-            return
-        screen = dialog.screen().availableGeometry()
-        lacking = max(_TABLE_LETTERS * font.horizontalAdvance("n") - area.width(), 0)
-        sizes, height = (
-            splitter.sizes(),
-            min(_DIALOG_LINES * font.height(), screen.height() - 3 * font.height()),
-        )
-        dialog.resize(min(dialog.width() + lacking, screen.width()), max(dialog.height(), height))
-        splitter.setSizes([sizes[0] + lacking, *sizes[1:]])
-        frame = dialog.frameGeometry()
-        beyond = max(frame.right() - screen.right(), 0), max(frame.bottom() - screen.bottom(), 0)
-        if any(beyond):
-            dialog.move(frame.left() - beyond[0], frame.top() - beyond[1])
+    return VERSION_TAG not in layer.dataProvider().htmlMetadata()  # results and "before" layers have it
 
 
-def _ancestor(widget: QWidget, kind: type) -> Any:
-    while widget is not None and not isinstance(widget, kind):
-        widget = widget.parentWidget()
-    return widget
+def open_once_named(wrappers: Wrappers, name: str) -> None:
+    """Tick "Open output file" when an optional output gets a path. QGIS leaves it disabled for a typed one."""
+    field = wrappers[name].wrappedWidget().findChild(QLineEdit) if name in wrappers else None
+    box = wrappers[name].wrappedWidget().findChild(QCheckBox) if field else None
+    if field and box:
+        field.textChanged.connect(partial(_enable_and_tick, box))
+
+
+def _enable_and_tick(box: QCheckBox, path: str) -> None:
+    if path and not box.isEnabled():
+        box.setEnabled(True)
+        box.setChecked(True)
 
 
 def mend_batch_row(wrappers: Wrappers, cell: QWidget) -> None:
@@ -133,11 +122,9 @@ def _value_for_name(panel: Any, row: int, name: str) -> Any:
     given = value if isinstance(value, list) else [value] if value else []
     paths = [layer.source() if (layer := QgsProject.instance().mapLayer(each)) else each for each in given]
     names = [output_name(path) for path in paths]
-    shared = "".join(same[0] for same in takewhile(lambda each: len(set(each)) == 1, zip(*names)))
-    if len(set(names)) > 1:  # band files: what their names share, without the B of the bands, or their folder
-        shared = shared[: max(map(shared.rfind, "_-. ")) + 1].rstrip("_-. ") or output_name(
-            os.path.dirname(paths[0])
-        )
+    shared = shared_start(names)
+    if paths and not shared:  # band files that are named after their bands alone
+        shared = output_name(os.path.dirname(paths[0]))
     # QGIS cuts an extension off what stands for layers.
     return (shared or str(row + 1)) + (
         ".tif" if panel.alg.parameterDefinition(name).type() == "multilayer" else ""

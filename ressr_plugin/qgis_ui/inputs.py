@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingUtils,
+    QgsProject,
     QgsRasterLayer,
 )
 
@@ -41,6 +42,13 @@ def choices(option: Option) -> Mapping[str, str]:
     if option.name == "sensor":  # free text elsewhere, since the sensors' tables lie above the options
         return {"": _ANY_SENSOR, **{sensor.key: sensor.title for sensor in sensors()}}
     return option.kind.labels if isinstance(option.kind, Choice) else {}
+
+
+def processing_context() -> QgsProcessingContext:
+    """A new one, which knows the project's layers."""
+    context = QgsProcessingContext()
+    context.setProject(QgsProject.instance())
+    return context
 
 
 def read_layers(

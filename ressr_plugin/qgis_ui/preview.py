@@ -20,14 +20,15 @@ from qgis.core import (
     QgsReferencedRectangle,
 )
 from qgis.PyQt.QtCore import pyqtSlot
-from qgis.PyQt.QtWidgets import QPushButton
+from qgis.PyQt.QtWidgets import QDialogButtonBox, QPushButton
 from qgis.utils import iface
 
 from ..errors import RessrError
 from ..labels import QT_TR_NOOP
 from ..scene.grids.common_grid import extent_window
 from ..scene.scene import Scene
-from .inputs import Values, read_settings
+from .band_table import BandTableWidget
+from .inputs import Values, processing_context, read_settings
 from .loaded_layers import showing
 from .resources import translated
 from .results import PREVIEW_PREFIX
@@ -40,11 +41,22 @@ _MOST_PIXELS = 4096**2
 _QUICK_FILE = {"ERROR_MAP": None, "COG": False, "COMPRESS": 0, "BEFORE_LAYER": True}
 
 
+def add_preview_button(table: BandTableWidget, values: Callable[[], Values]) -> None:
+    """Beside the Run button of the table's dialog. `values` gives that dialog's parameters."""
+    dialog = table
+    while dialog is not None and not hasattr(dialog, "runButton"):  # its class differs in QGIS 4
+        dialog = dialog.parentWidget()
+    if dialog is not None:
+        button = PreviewButton(dialog, table.algorithm, values)
+        dialog.buttonBox().addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
+        table.scene_found.connect(button.offer)
+        button.offer(table.scene)
+
+
 class PreviewButton(QPushButton):
     """Starts a preview, or cancels the one that is running."""
 
     def __init__(self, dialog: Any, algorithm: QgsProcessingAlgorithm, values: Callable[[], Values]) -> None:
-        """`values` gives the dialog's parameters."""
         super().__init__(translated(_START))
         self.setObjectName("ressrPreview")
         self.setToolTip(translated(_HELP))
@@ -56,6 +68,7 @@ class PreviewButton(QPushButton):
         self.clicked.connect(self._start_or_cancel)
         self.offer(None)
 
+    @pyqtSlot(object)
     def offer(self, scene: Scene | None) -> None:
         """`scene` is what the dialog's values give at present; None if they give none."""
         self._scene = scene
@@ -73,9 +86,7 @@ class PreviewButton(QPushButton):
                 self._tell(str(error))
 
     def _start(self, scene: Scene) -> None:
-        context, values = QgsProcessingContext(), self._values()
-        context.setProject(QgsProject.instance())
-        context.setTransformContext(QgsProject.instance().transformContext())
+        context, values = processing_context(), self._values()
         values = {**values, **_QUICK_FILE, "EXTENT": self._area(values, context)}
         asked = read_settings(self._algorithm, values, context).scene
         try:

@@ -11,6 +11,7 @@ from ..errors import CancelledError, RessrError
 from ..monitor import Monitor, cancellable
 from ..options import SceneOptions
 from ..scene.bands.decision import build_table
+from ..scene.bands.several_scenes import scenes_among
 from ..scene.bands.table import Row
 from ..scene.building import build_scene
 from ..scene.discovery.folders import scenes_in
@@ -79,7 +80,12 @@ def _look(found: Findings) -> None:
         names = scenes_in(found.layers[0].path) if len(found.layers) == 1 else []
         found.scenes = list(names) if len(names) > 1 else []
         found.opened = open_layers(found.layers, found.options.scene)
-    found.rows = build_table(found.opened, SceneOptions(sensor=found.options.sensor)).rows
+    plain = SceneOptions(sensor=found.options.sensor)
+    table = build_table(found.opened, plain)
+    if among_layers := scenes_among(table):
+        found.scenes = list(among_layers)
+        table = build_table(found.opened, replace(plain, scene=found.options.scene))
+    found.rows = table.rows
     if found.edits is not None:  # the layers' numbers may have changed
         found.options = replace(found.options, bands=found.edits.as_mapping(found.rows))
     table = build_table(found.opened, found.options)

@@ -10,6 +10,7 @@ class Reason(Enum):
     """Each value is the reason's wording, in which {} stands for `LeftOut.subject`."""
 
     SWITCHED_OFF = "switched off"
+    OTHER_SCENE = "of a scene that was not chosen"
 
     # A known product's layer that is not among that product's bands.
     NO_BAND = "not a band of {}"

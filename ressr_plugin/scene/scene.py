@@ -40,6 +40,11 @@ class Band:
         """Reflectance = stored value × first + second; None where nothing gives the factors."""
         return self.radiometry.reflectance
 
+    @property
+    def has_offset(self) -> bool:
+        """Whether it is written, and a stored 0 is known not to mean a reflectance of 0."""
+        return bool(self.written and self.reflectance and self.reflectance[1])
+
 
 @dataclass(frozen=True)
 class Guide:

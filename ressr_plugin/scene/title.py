@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-from itertools import takewhile
 
 from ..raster.crs import metres_per_pixel
 from ..raster.grid import Grid
 from ..raster.spelling import printable
-from .bands.names import words
+from .bands.names import shared_start, words
 from .bands.table import BandTable
 from .producer_metadata import Acquisition
 from .products.acquisition_names import time_in
@@ -42,16 +41,12 @@ def scene_name(table: BandTable, acquisition: Acquisition, grid: Grid) -> str:
 
 def shared_title(table: BandTable) -> str:
     """The name of the product, the files or their folder; empty where none of those says anything."""
-    titles = list(dict.fromkeys(row.given.layer.title for row in table.used))
-    shared = "".join(each[0] for each in takewhile(lambda letters: len(set(letters)) == 1, zip(*titles)))
-    if len(titles) > 1:
-        shared = shared[: max(shared.rfind(mark) for mark in "_-. ") + 1]
     folder = printable(
         os.path.basename(os.path.dirname(table.used[0].given.layer.info.path.partition("?")[0]))
     )
     for text in (
         table.opened.name,
-        shared.strip("_-. "),
+        shared_start([row.given.layer.title for row in table.used]),
         "" if table.used[0].given.source.file.is_remote else folder,
     ):
         if not all(map(_SAYS_NOTHING.fullmatch, words(text))):

@@ -20,6 +20,7 @@ from .naming import Guidance, name_bands
 from .resolution import resolutions
 from .selection import passed_over_files_in, select
 from .sensors import sensor_key, sensor_named
+from .several_scenes import of_other_scenes
 from .strangers import class_maps, strangers
 from .table import BandTable, Row
 
@@ -50,6 +51,10 @@ def build_table(opened: Opened, options: SceneOptions, empty: Collection[LayerBa
 
     no_bands = screening.no_measurements(bands) | screening.of_the_guide(bands, options.guide)
     inferred = _infer(bands, no_bands, Guidance(chosen, renames))
+    if options.scene:
+        as_given = _table(opened, inferred, inferred, {}, ())
+        others = dict.fromkeys(of_other_scenes(as_given, options.scene), LeftOut(Reason.OTHER_SCENE))
+        inferred, no_bands = inferred.without(others), {**no_bands, **others}
     changes, absent = select(inferred, entries)
     if not chosen and _describes_a_stack(inferred, changes):
         inferred = _infer(bands, no_bands, Guidance(None, {}, may_guess_sensor=False))
@@ -58,6 +63,12 @@ def build_table(opened: Opened, options: SceneOptions, empty: Collection[LayerBa
     new_names = {band: entry.name for band, entry in changes.items() if entry.name}
     final = with_included(switched(renamed(inferred, new_names, bool(chosen)), changes), options.include)
     final = final.without({band: LeftOut(Reason.EMPTY) for band in final.used if band.source in empty})
+    return _table(opened, inferred, final, changes, absent)
+
+
+def _table(
+    opened: Opened, inferred: Identification, final: Identification, changes: Changes, absent: Sequence[str]
+) -> BandTable:
     rows = tuple(_rows(inferred, final, changes))
     return BandTable(opened, rows, final.sensor, final.rivals, final.stacks, changes, absent)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Container, Iterable, Sequence
 from functools import lru_cache
+from itertools import takewhile
 from typing import NamedTuple
 
 _NUMBERED = re.compile(r"[bim]\d+([abnlh]|vcid\d)?")
@@ -93,3 +94,11 @@ def scene_part(stem: str, band: Phrase) -> str:
     spans = [match.span() for match in _WORD.finditer(stem)]
     before, after = stem[: spans[band.start][0]], stem[spans[band.stop - 1][1] :]
     return (before.rstrip("_-. ") + re.sub(r"(?i)^\W?_?\d+m\b", "", after)).strip("_-. ")
+
+
+def shared_start(titles: Sequence[str]) -> str:
+    """The whole words that all these titles begin with, such as the scene's name in those of its bands."""
+    shared = "".join(same[0] for same in takewhile(lambda letters: len(set(letters)) == 1, zip(*titles)))
+    if len(set(titles)) > 1:
+        shared = shared[: max(map(shared.rfind, "_-. ")) + 1]
+    return shared.strip("_-. ")

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import re
 from collections.abc import Collection, Sequence
 
 from ...errors import RessrError
@@ -11,12 +9,10 @@ from ...raster.crs import metres_per_pixel
 from ..grids.blocks import OVERSAMPLED
 from ..mosaic.joining import seam_between
 from ..mosaic.overlap import is_same_ground
-from .messages import all_left_out, lacking_band
-from .names import band_key, words
-from .sensors import Sensor, band_keys
+from .messages import all_left_out, lacking_band, some
+from .sensors import Sensor
+from .several_scenes import scenes_among, split, twins
 from .table import BandTable, Row
-
-_PIXEL_SIZE = re.compile(r"(?i)\d+m(?![a-z])")
 
 
 def check_table(table: BandTable) -> None:
@@ -28,8 +24,8 @@ def check_table(table: BandTable) -> None:
             raise RessrError(
                 f"{row.given.origin} holds complex numbers. Leave it out, or take its amplitude first."
             )
-    if twins := _twins(table.used):
-        raise _given_twice(table, *twins)
+    if pair := twins(table.used):
+        raise _given_twice(table, *pair)
     for row, tiles in table.tiles.items():
         if seam := seam_between(row.name, [tile.given for tile in tiles]):
             apart = [each for each in table.used_tiles if is_same_ground(each.given.grid, seam.tile.grid)]
@@ -86,51 +82,20 @@ def _bands_to_add(sensor: Sensor, rows: Sequence[Row]) -> str:
     return f"Add {sensor.title}'s finer bands{native}: {', '.join(finer)}. {where}".strip()
 
 
-def _twins(rows: Sequence[Row]) -> tuple[Row, Row] | None:
-    """The first two that have one name, or that are one band of one file."""
-    seen: dict[object, Row] = {}
-    for row in rows:
-        stored = os.path.realpath(row.given.source.file.path), row.given.info.number
-        for identity in (stored, band_key(row.name)):
-            if seen.setdefault(identity, row) is not row:
-                return seen[identity], row
-    return None
-
-
 def _given_twice(table: BandTable, first: Row, second: Row) -> RessrError:
     one, other = first.given, second.given
     dates = {one.acquisition.date, other.acquisition.date} - {""}
     cause = f" They are of different dates, {' and '.join(sorted(dates))}." if len(dates) > 1 else ""
-    kept = table.used
-    while twins := _twins(kept):
-        surplus = _second_scene(kept, *twins)
-        kept = [row for row in kept if row not in surplus]
+    kept = split(table.used)[0]
     off = [tile for row, tiles in table.tiles.items() if row not in kept for tile in tiles]
     if len(table.used) - len(kept) > 1:
         cause += " So the input holds more than one scene."
+    if scenes := scenes_among(table):
+        cause += f" Choose one with Scene (--scene): {some(list(scenes))}."
     return RessrError(
         f"{first.name} is given twice: by {one.origin} (layer {one.layer.number}) and by {other.origin} "
         f"(layer {other.layer.number}).{cause} Remove one, or {_switch_off(table, off)}."
     )
-
-
-def _second_scene(rows: Sequence[Row], first: Row, second: Row) -> list[Row]:
-    """The bands of the scene that one of two twins belongs to: those with the words that only it has."""
-    for kept, surplus in ((first, second), (second, first)):
-        marks = _words_of(surplus) - _words_of(kept)
-        scene = [row for row in rows if marks <= _words_of(row)]
-        others = {band_key(row.name) for row in rows if row not in scene}
-        # With only one band in common they are not two scenes: the words are just part of one name.
-        if sum(band_key(row.name) in others for row in scene) > 1:
-            return scene
-    return [second]
-
-
-def _words_of(row: Row) -> set[str]:
-    """Those of its path and its layer's name, less bands' names and pixel sizes; and its date."""
-    band = row.given
-    text = _PIXEL_SIZE.sub(" ", f"{band.layer.info.path} {band.layer.title}")
-    return {band.acquisition.date, *map(band_key, words(text))} - band_keys()
 
 
 def _switch_off(table: BandTable, rows: Collection[Row]) -> str:
