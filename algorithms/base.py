@@ -5,7 +5,7 @@ from __future__ import annotations
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
+from qgis.core import QgsApplication, QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
 from qgis.PyQt.QtGui import QIcon
 
 from ..ressr_plugin.addresses import is_remote
@@ -14,7 +14,9 @@ from ..ressr_plugin.labels import QT_TR_NOOP
 from ..ressr_plugin.monitor import Monitor
 from ..ressr_plugin.options import Settings
 from ..ressr_plugin.qgis_ui.feedback import working
+from ..ressr_plugin.qgis_ui.help_page import help_url
 from ..ressr_plugin.qgis_ui.inputs import Values, read_layers, read_settings
+from ..ressr_plugin.qgis_ui.loaded_layers import is_gui_thread
 from ..ressr_plugin.qgis_ui.resources import ICON, icon, translated
 from .parameters import require_defaults
 
@@ -49,6 +51,10 @@ class Algorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return "\n".join(escape(translated(paragraph), quote=False) for paragraph in self.HELP)
 
+    def helpUrl(self) -> str:
+        # qgis_process asks too, where no page is read and Qt has no fonts to lay one out with.
+        return help_url() if QgsApplication.platform() == "desktop" else ""
+
     def createCustomParametersWidget(self, parent: Any = None) -> None:
         # QGIS asks this of the copy that it makes for a dialog, and builds its usual one when it gets None.
         require_defaults(self.parameterDefinitions())
@@ -76,6 +82,11 @@ class Algorithm(QgsProcessingAlgorithm):
     def declare(self) -> list[Any]:
         """The parameters, in the dialog's order."""
         raise NotImplementedError
+
+
+def may_add_layers(context: QgsProcessingContext) -> bool:
+    """Call it when preparing a run. A model says for itself which of its layers are loaded."""
+    return is_gui_thread() and not context.expressionContext().hasVariable("model_name")
 
 
 class SceneAlgorithm(Algorithm):

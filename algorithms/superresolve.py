@@ -23,8 +23,8 @@ from ..ressr_plugin.monitor import Monitor
 from ..ressr_plugin.options import OPTIONS, Settings
 from ..ressr_plugin.qgis_ui.feedback import working
 from ..ressr_plugin.qgis_ui.inputs import Values
-from ..ressr_plugin.qgis_ui.loaded_layers import is_gui_thread, loaded_files, path_key
-from .base import SceneAlgorithm
+from ..ressr_plugin.qgis_ui.loaded_layers import loaded_files, path_key
+from .base import SceneAlgorithm, may_add_layers
 from .parameters import described, for_options, input_layers
 
 if TYPE_CHECKING:
@@ -35,17 +35,17 @@ _TITLE = QT_TR_NOOP("ResSR Super-Resolve")
 _PURPOSE = QT_TR_NOOP("Brings every band of a multispectral image to the resolution of its finest bands.")
 _USE = QT_TR_NOOP(
     "Choose the layers and press Run. The table shows how each band was understood; correct a name or a "
-    "native resolution there, or untick a band to leave it out."
+    "native resolution there, or untick a band to leave it out. Preview sharpens only what the map shows."
 )
 METHOD_HELP = (
     QT_TR_NOOP(
         "Adaptive ResSR, the default, learns the sensor's blur, any shift between the bands and local "
         "weights from the scene. ResSR as published follows the paper by Duba-Sullivan, Reid, Voisin, "
-        "Bouman and Buzzard. Each advanced parameter names the method that it belongs to."
+        "Bouman and Buzzard. Advanced shows the parameters of the chosen method."
     ),
     QT_TR_NOOP(
         "The result is one GeoTIFF in which the finest bands are unchanged. To go finer than they are, give "
-        "a guide image, such as an orthophoto. Untick the result to see the input beneath it. The added "
+        "a guide image, such as an orthophoto. The Swipe button compares the result with the input. The added "
         "detail is an estimate: ResSR Assess shows how good it is on your scene."
     ),
 )
@@ -93,8 +93,7 @@ class SuperResolve(SceneAlgorithm):
     ) -> bool:
         self._loaded = loaded_files()
         self._outputs: list[Output] = []
-        in_model = context.expressionContext().hasVariable("model_name")
-        self._may_add_layer = is_gui_thread() and not in_model
+        self._may_add_layer = may_add_layers(context)
         return super().prepareAlgorithm(parameters, context, feedback)
 
     def work(

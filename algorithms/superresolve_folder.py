@@ -25,8 +25,9 @@ from ..ressr_plugin.monitor import Monitor, ProgressSpan
 from ..ressr_plugin.options import OPTIONS
 from ..ressr_plugin.qgis_ui.feedback import working
 from ..ressr_plugin.qgis_ui.inputs import Values, apply_proxy, read_settings
+from ..ressr_plugin.qgis_ui.layer_tree import load_in_group
 from ..ressr_plugin.qgis_ui.resources import translated
-from .base import Algorithm
+from .base import Algorithm, may_add_layers
 from .parameters import described, for_options
 
 if TYPE_CHECKING:
@@ -58,10 +59,13 @@ class SuperResolveFolder(Algorithm):
 
     def declare(self) -> list[Any]:
         folder = QgsProcessingParameterFile.Behavior.Folder
+        load = described(QgsProcessingParameterBoolean, "LOAD_RESULTS", labels.LOAD_RESULTS, False)
+        load.setGuiDefaultValueOverride(True)
         return [
             described(QgsProcessingParameterFile, "INPUT", labels.INPUT_FOLDER, folder),
             *for_options(OPTIONS.values(), rare=("bands",)),
             described(QgsProcessingParameterBoolean, "OVERWRITE", labels.OVERWRITE, False),
+            load,
             described(QgsProcessingParameterFolderDestination, "OUTPUT", labels.OUTPUT_FOLDER),
         ]
 
@@ -78,6 +82,11 @@ class SuperResolveFolder(Algorithm):
         with working(feedback):
             self._settings = read_settings(self, parameters, context)  # an extent may be a layer's
             apply_proxy()  # a STAC item in the folder may name servers
+        self._is_to_load = may_add_layers(context) and self.parameterAsBoolean(
+            parameters, "LOAD_RESULTS", context
+        )
+        self._group = ""
+        self._finished: list[str] = []
         return True
 
     def processAlgorithm(
@@ -99,12 +108,18 @@ class SuperResolveFolder(Algorithm):
             finished = [str(each.job.destination) for each in outcomes if each.status != "failed"]
             if not finished:
                 raise RessrError("No product could be super-resolved. The log says why for each.")
+        self._group, self._finished = Path(folder).name, finished
         return {
             "OUTPUT": folder,
             "OUTPUT_LAYERS": finished,
             **{status.upper(): sum(each.status == status for each in outcomes) for status in _COUNTS},
             "SUMMARY": tally(outcomes),
         }
+
+    def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: QgsProcessingFeedback) -> dict:
+        if self._is_to_load:
+            load_in_group(self._finished, self._group)
+        return {}
 
 
 def _run(jobs: Sequence[Job], monitor: Monitor) -> list[Outcome]:

@@ -62,7 +62,7 @@ BEFORE = Wording(
     QT_TR_NOOP('Add a "before" layer to compare with'),
     QT_TR_NOOP(
         "When the result is loaded, put the input's own pixels beneath it, with the same bands and stretch: "
-        "untick the result to compare them. No pixels are copied. Dialogs have this on; models ignore it."
+        "the swipe compares them. No pixels are copied. Dialogs have this on; models ignore it."
     ),
 )
 OUTPUT_FOLDER = Wording(
@@ -72,3 +72,12 @@ OVERWRITE = Wording(
     QT_TR_NOOP("Redo finished products"),
     QT_TR_NOOP("Replace the outputs that are there already. Otherwise finished products are skipped."),
 )
+LOAD_RESULTS = Wording(
+    QT_TR_NOOP("Load the results"),
+    QT_TR_NOOP(
+        "Put the results on the map, in a group named after the output folder. Dialogs have this on; models "
+        "ignore it."
+    ),
+)
+OFFSET_NOTE = "The output's values hold an offset,"
+"""The start of the note that says so, by which QGIS's log knows to highlight it."""

@@ -24,7 +24,7 @@ def before_of(result: QgsMapLayer) -> QgsRasterLayer | None:
 def copy_style(result: QgsRasterLayer) -> None:
     """To its "before" layer, if it has one."""
     before = before_of(result)
-    if before and result.renderer() and result.bandCount() == before.bandCount():
+    if before and _is_styled(result) and _is_styled(before) and result.bandCount() == before.bandCount():
         before.setRenderer(result.renderer().clone())
         for colour_filter in (QgsRasterLayer.brightnessFilter, QgsRasterLayer.hueSaturationFilter):
             document = QDomDocument()
@@ -32,6 +32,11 @@ def copy_style(result: QgsRasterLayer) -> None:
             colour_filter(result).writeXml(document, settings)
             colour_filter(before).readXml(settings.firstChildElement())
         before.triggerRepaint()
+
+
+def _is_styled(layer: QgsRasterLayer) -> bool:
+    """QGIS announces a new renderer while it is still putting a reopened layer's filters together."""
+    return bool(layer.renderer() and layer.brightnessFilter() and layer.hueSaturationFilter())
 
 
 class Follower(QObject):

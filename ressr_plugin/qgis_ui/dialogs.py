@@ -68,7 +68,7 @@ def _may_hold_bands(layer: QgsMapLayer) -> bool:
 
 
 def open_once_named(wrappers: Wrappers, name: str) -> None:
-    """Tick "Open output file" when an optional output gets a path. QGIS leaves it disabled for a typed one."""
+    """Tick "Open output file" when an optional output gets a path. QGIS does not for a typed one."""
     field = wrappers[name].wrappedWidget().findChild(QLineEdit) if name in wrappers else None
     box = wrappers[name].wrappedWidget().findChild(QCheckBox) if field else None
     if field and box:

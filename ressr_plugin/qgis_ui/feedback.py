@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingException, QgsProcessingFeedback
 
 from ..addresses import redact
 from ..errors import CancelledError, RessrError
+from ..labels import OFFSET_NOTE
 from ..monitor import Monitor, cancellable
 
 
@@ -23,7 +24,10 @@ class FeedbackMonitor(Monitor):
         self._feedback.setProgress(100 * fraction)
 
     def info(self, message: str) -> None:
-        self._feedback.pushInfo(redact(message))
+        if OFFSET_NOTE in message:  # the log has no bold type before QGIS 3.36, but it colours warnings
+            self.warn(message)
+        else:
+            self._feedback.pushInfo(redact(message))
 
     def warn(self, message: str) -> None:
         self._feedback.pushWarning(redact(message))

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from itertools import count
+from pathlib import Path
 
 from qgis.core import QgsLayerTreeNode, QgsMapLayer, QgsProject, QgsRasterLayer
+
+from .loaded_layers import loaded_files, path_key
 
 
 def stack(layers: Sequence[QgsMapLayer], must_cover: Callable[[QgsMapLayer], bool]) -> None:
@@ -31,6 +34,17 @@ def stack(layers: Sequence[QgsMapLayer], must_cover: Callable[[QgsMapLayer], boo
             node.parent().removeChildNode(node)
     if root.hasCustomLayerOrder():
         _raise_in_drawing_order(layers, must_cover)
+
+
+def load_in_group(paths: Sequence[str], name: str) -> None:
+    """Add the files that the project does not show yet to the group of this name, or to a new one on top."""
+    project, loaded = QgsProject.instance(), loaded_files()
+    root = project.layerTreeRoot()
+    for path in (Path(each) for each in paths if path_key(each) not in loaded):
+        layer = QgsRasterLayer(str(path), path.stem)
+        if project.addMapLayer(layer, False):
+            group = root.findGroup(name) or root.insertGroup(0, name)
+            group.addLayer(layer).setExpanded(False)
 
 
 def unused_name(name: str, layer: QgsMapLayer) -> str:

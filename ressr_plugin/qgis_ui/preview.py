@@ -24,7 +24,7 @@ from qgis.PyQt.QtWidgets import QDialogButtonBox, QPushButton
 from qgis.utils import iface
 
 from ..errors import RessrError
-from ..labels import QT_TR_NOOP
+from ..labels import OFFSET_NOTE, QT_TR_NOOP
 from ..scene.grids.common_grid import extent_window
 from ..scene.scene import Scene
 from .band_table import BandTableWidget
@@ -152,7 +152,8 @@ class _Run(QgsProcessingFeedback):
         QgsApplication.taskManager().addTask(self._task)
 
     def pushWarning(self, message: str) -> None:
-        self.problems.append(message)
+        if OFFSET_NOTE not in message:  # that stands above the band table
+            self.problems.append(message)
 
     def reportError(self, message: str, fatal: bool = False) -> None:
         self.problems.append(message)

@@ -1,5 +1,8 @@
 """Short ways to run the algorithms, and a SAFE product that GDAL's own driver opens."""
 
+import re
+import shutil
+
 from qgis.core import (
     QgsApplication,
     QgsProcessingAlgRunnerTask,
@@ -107,10 +110,40 @@ def safe_product(parent, bands, name=PRODUCT_ID):
     return add_images(folder, {band: image + OFFSET for band, image in bands.items()})
 
 
+def level_2a_product(parent, bands):
+    """As `safe_product`, with the further layers and resampled copies of Level-2A."""
+    folder = safe_product(parent, bands, PRODUCT_ID.replace("L1C", "L2A"))
+    level_1c = folder / "MTD_MSIL1C.xml"
+    text, stem = level_1c.read_text(), re.search(r"<IMAGE_FILE>(.*?)/(T33UUB_\w+)_B01<", level_1c.read_text())
+    level_1c.unlink()
+    shutil.rmtree(folder / stem[1])
+    coarse = [name for name in FACTORS if name != "B08"]
+    held = {
+        10: ["B02", "B03", "B04", "B08", "AOT", "WVP"],
+        20: [*(name for name in coarse if name != "B09"), "AOT", "WVP", "SCL"],
+        60: [*coarse, "AOT", "WVP", "SCL"],
+    }
+    images = "".join(
+        f"<IMAGE_FILE>{stem[1]}/R{size}m/{stem[2]}_{name}_{size}m</IMAGE_FILE>"
+        for size, names in held.items()
+        for name in names
+    )
+    text = re.sub("<IMAGE_FILE>.*</IMAGE_FILE>", images, text).replace("Level-1C", "Level-2A")
+    text = text.replace("RADIO_ADD", "BOA_ADD").replace(
+        "Radiometric_Offset_List", "BOA_ADD_OFFSET_VALUES_LIST"
+    )
+    (folder / "MTD_MSIL2A.xml").write_text(text.replace("QUANTIFICATION", "BOA_QUANTIFICATION"))
+    tile = next(folder.glob("GRANULE/*/MTD_TL.xml"))
+    tile.write_text(tile.read_text().replace("Level-1C", "Level-2A"))
+    return add_images(folder, {band: image + OFFSET for band, image in bands.items()})
+
+
 def dropped_layers(safe):
     """The three layers that QGIS makes of a SAFE product that is dropped on it."""
+    (metadata,) = safe.glob("MTD_MSIL*.xml")
+    prefix = f"SENTINEL2_{metadata.stem[-3:]}:{metadata}"
     layers = [
-        QgsRasterLayer(f"SENTINEL2_L1C:{safe}/MTD_MSIL1C.xml:{metres}m:EPSG_32633", f"MTD_MSIL1C — {metres}m")
+        QgsRasterLayer(f"{prefix}:{metres}m:EPSG_32633", f"{metadata.stem} — {metres}m")
         for metres in (10, 20, 60)
     ]
     assert all(layer.isValid() for layer in layers)

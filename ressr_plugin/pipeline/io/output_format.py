@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.encoding import Encoding
 from ...errors import RessrError
+from ...labels import OFFSET_NOTE
 from ...options import OutputOptions
 from ...raster.geotiff import overview_count
 from ...raster.interface import NewRaster
@@ -134,14 +135,15 @@ def _offset_notes(bands: Sequence[Band]) -> list[str]:
     """A scale cancels in a ratio of bands, but an offset does not."""
     held: dict[str, list[str]] = {}
     for band in bands:
-        if band.reflectance and band.reflectance[1]:
+        if band.has_offset:
             held.setdefault(_formula(band), []).append(band.name)
     if not held:
         return []
     formulas = "; ".join(f"{formula} for {', '.join(names)}" for formula, names in held.items())
+    is_one_for_all = list(map(len, held.values())) == [len(bands)]
     return [
-        "The output keeps the product's stored values, which hold an offset, so an index made straight from "
-        f"them is wrong. Reflectance is {formulas}. Turn on Reflectance (--reflectance) to write that."
+        f"{OFFSET_NOTE} so an index made straight from them is wrong. Reflectance is "
+        f"{next(iter(held)) if is_one_for_all else formulas}. Turn on Reflectance (--reflectance) to write that."
     ]
 
 

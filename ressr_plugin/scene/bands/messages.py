@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..grids.blocks import OVERSAMPLED
 from ..layers import Absent, stem_of
 from ..reasons import LeftOut, Reason
-from .evidence import BY_ORDER, BY_PIXELS, BY_USER
+from .evidence import BY_ORDER, BY_PIXELS, BY_POSITION, BY_USER
 from .names import band_key
 from .recognition import own_sensor
 from .sensors import sensor_key
@@ -27,12 +27,14 @@ class _Item(NamedTuple):
     title: str
     selector: str
     """What selects it in a band mapping; empty if nothing does."""
+    name: str
+    """Shorter than the title where it is a named band of a layer, such as SCL."""
 
 
 def notes(table: BandTable) -> Iterator[str]:
     """What was left out, assumed or joined."""
     for reason, items in _left_out(table, is_warning=False).items():
-        yield f"Left out {some([item.title for item in items])}: {reason}."
+        yield f"Left out {some(list(dict.fromkeys(item.name for item in items)))}: {reason}."
     yield from table.opened.notes
     if table.rivals and (table.sensor is None or table.sensor.is_generic):
         yield (
@@ -115,13 +117,15 @@ def _left_out(table: BandTable, is_warning: bool) -> dict[LeftOut, list[_Item]]:
     """By reason: what is due a warning, or what is due a note, as all that was passed over is."""
     groups: dict[LeftOut, list[_Item]] = {}
     for number, (title, reason, path) in () if is_warning else table.opened.passed_over.items():
-        groups.setdefault(reason, []).append(_Item(title, str(number) if path else ""))
+        groups.setdefault(reason, []).append(_Item(title, str(number) if path else "", title))
     reasons = {row.given.source: row.left_out for row in table.rows}
     for row in table.rows:
         if row.left_out and row.left_out.is_unexpected == is_warning:
             layer = row.given.layer
             is_whole_layer = all(reasons[band] == row.left_out for band in layer.bands)
-            whole, part = _Item(layer.title, str(layer.number)), _Item(row.given.origin, row.given.position)
+            name = row.given.origin if row.named_by == BY_POSITION else row.name
+            whole = _Item(layer.title, str(layer.number), layer.title)
+            part = _Item(row.given.origin, row.given.position, name)
             groups.setdefault(row.left_out, []).append(whole if is_whole_layer else part)
     return {reason: list(dict.fromkeys(items)) for reason, items in groups.items()}
 
