@@ -45,8 +45,8 @@ METHOD_HELP = (
     ),
     QT_TR_NOOP(
         "The result is one GeoTIFF in which the finest bands are unchanged. To go finer than they are, give "
-        "a guide image, such as an orthophoto. The Swipe button compares the result with the input. The added "
-        "detail is an estimate: ResSR Assess shows how good it is on your scene."
+        "a guide image, such as an orthophoto. The Swipe button compares the result with the input. The "
+        "added detail is an estimate: ResSR Assess shows how good it is on your scene."
     ),
 )
 

@@ -160,5 +160,5 @@ class BandGrid(QTableWidget):
 
 def _summary(rows: Sequence[Row]) -> str:
     count = translated(_LEFT_OUT if all(row.left_out for row in rows) else _FURTHER).format(len(rows))
-    names = ", ".join(dict.fromkeys(redact(row.name) for row in rows))
+    names = ", ".join(dict.fromkeys(redact(row.short_name) for row in rows))
     return f"{count}: {textwrap.shorten(names, _FOLDED_LETTERS, placeholder=' …')}"

@@ -30,7 +30,7 @@ def before_vrt(scene: Scene, form: OutputFormat, result: Path, folder: Path) -> 
         sources, nodata = [_source(view, output, scene, folder) for view in views], ""
         if raster.nodata is not None:
             nodata = f"<NoDataValue>{float(raster.nodata)!r}</NoDataValue>"
-            sources.append(_gaps(result, index + 1, float(raster.nodata), grid, folder))
+            sources.append(_gaps(result, index + 1, float(raster.nodata), folder))
         bands.append(
             f'<VRTRasterBand dataType="{_gdal_type(raster.dtype)}" band="{index + 1}">'
             f"<Description>{escape(raster.names[index])}</Description>{nodata}"
@@ -54,15 +54,14 @@ def _source(view: FileView, output: OutputBand, scene: Scene, folder: Path) -> s
     )
 
 
-def _gaps(result: Path, number: int, nodata: float, grid: Grid, folder: Path) -> str:
+def _gaps(result: Path, number: int, nodata: float, folder: Path) -> str:
     """A source that paints nodata wherever the result has it.
 
     A source can skip only one value, while the run also heeds masks, ranges and fill that it recognised.
     """
-    whole = f'xOff="0" yOff="0" xSize="{grid.width}" ySize="{grid.height}"'
     return (
         f"<ComplexSource>{source_element(os.path.abspath(result), folder, is_file=True)}"
-        f"<SourceBand>mask,{number}</SourceBand><SrcRect {whole}/><DstRect {whole}/><NODATA>255</NODATA>"
+        f"<SourceBand>mask,{number}</SourceBand><NODATA>255</NODATA>"
         f"<ScaleOffset>{nodata!r}</ScaleOffset><ScaleRatio>0</ScaleRatio></ComplexSource>"
     )
 

@@ -37,7 +37,15 @@ def cells(row: Row, scene: Scene | None) -> tuple[str, ...]:
     use = "no" if row.left_out else "yes"
     layer = f"{row.given.layer.number}: {row.given.layer.title}"
     resolution = f"{row.resolution.measured:.4g}"
-    return use, layer, str(row.given.source.number), row.name, resolution, role(row, scene), row.named_by
+    return (
+        use,
+        layer,
+        str(row.given.source.number),
+        row.short_name,
+        resolution,
+        role(row, scene),
+        row.named_by,
+    )
 
 
 def sensor_title(table: BandTable) -> str:

@@ -28,15 +28,17 @@ class Feedback(QgsProcessingFeedback):
 
     def __init__(self):
         super().__init__()
-        self.lines = []
+        self.lines, self.warnings = [], []
 
     def pushInfo(self, message):
         self.lines.append(message)
 
-    pushWarning = pushInfo
+    def pushWarning(self, message):
+        self.lines.append(message)
+        self.warnings.append(message)
 
     def reportError(self, message, fatal=False):
-        self.lines.append(message)
+        self.pushWarning(message)
 
     @property
     def text(self):
@@ -74,6 +76,12 @@ def run_as_toolbox(own, parameters, feedback=None):
     assert "Traceback" not in feedback.text, feedback.text
     assert "not correctly generated" not in feedback.text
     return ended[1] if ended[0] else None
+
+
+def faults_of(model):
+    """What the modeler would object to, by step."""
+    checked = {step: model.validateChildAlgorithm(step) for step in model.childAlgorithms()}
+    return {step: faults for step, (is_valid, faults) in checked.items() if not is_valid}
 
 
 def safe_product(parent, bands, name=PRODUCT_ID):

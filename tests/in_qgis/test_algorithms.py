@@ -21,16 +21,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QCoreApplication, QEventLoop, QTranslator
 from rasterio.warp import transform_bounds
 
-from scripts.generated_scene import CRS, FACTORS, NORTH, WEST, true_bands, write_raster
+from scripts.generated_scene import CRS, FACTORS, NORTH, WEST, write_raster
 from tests.helpers import Written, run
 from tests.in_qgis.running import TEMPORARY, algorithm, dropped_layers, run_as_toolbox, superresolve
-
-
-def example_model(name):
-    """As the toolbox lists it."""
-    provider = QgsApplication.processingRegistry().providerById("ressr")
-    (model,) = (each for each in provider.algorithms() if name in each.displayName())
-    return model.id()
 
 
 class Marking(QTranslator):
@@ -198,31 +191,3 @@ def test_assess_gives_numbers_to_branch_on(processing, band_files, tmp_path):
         "adaptive",
     )
     assert results["ERGAS_PUBLISHED"] == figures["overall"]["published"]["ergas"]
-
-
-def test_nbr_model_takes_the_offset_out(processing, safe, small_files):
-    truth = true_bands(96, 120)
-    expected = (truth["B8A"] - truth["B12"]) / (truth["B8A"] + truth["B12"])
-    for given in ({"LAYERS": dropped_layers(safe)}, {"LAYERS": small_files, "REFLECTANCE": False}):
-        results = processing.run(example_model("NBR"), {**given, "ratio:NBR": TEMPORARY})
-        assert np.median(np.abs(Written(results["ratio:NBR"]).pixels[0] - expected)) < 0.005
-
-
-@pytest.mark.parametrize(("described", "mapping"), [(True, ""), (False, "B04,B08,B8A,B11")])
-def test_clip_model(processing, bands, truth, tmp_path, described, mapping):
-    layers = {
-        key: str(
-            write_raster(
-                tmp_path / f"{key}.tif", np.stack([bands[n] for n in names]), pixel, names * described
-            )
-        )
-        for key, names, pixel in (("FINE", ["B04", "B08"], 10), ("COARSE", ["B8A", "B11"], 20))
-    }
-    area = f"{WEST + 400},{WEST + 2000},{NORTH - 1800},{NORTH - 200} [{CRS}]"
-    results = processing.run(
-        example_model("Clip"),
-        {**layers, "AREA": area, "MAPPING": mapping, "sharpen:Sharpened": TEMPORARY},
-    )
-    result = Written(results["sharpen:Sharpened"])
-    assert result.names == ["B04", "B08", "B8A", "B11"]
-    assert np.abs(result["B8A"] - truth["B8A"][20:180, 40:200]).mean() < 15

@@ -99,3 +99,19 @@ def test_a_folder_of_tiles_guides_every_product(processing, tmp_path):
     given = {"INPUT": str(tmp_path / "in"), "GUIDE": str(tmp_path / "tiles"), "OUTPUT": str(tmp_path / "out")}
     (path,) = processing.run("ressr:superresolvefolder", given)["OUTPUT_LAYERS"]
     assert nrmse(Written(path)["B04"], truth["B04"]) < 0.02
+
+
+def test_results_are_loaded_in_a_group_once_and_only_on_request(run_folder, tmp_path):
+    root = QgsProject.instance().layerTreeRoot()
+    run_folder()
+    assert root.children() == []
+    given = {"INPUT": str(tmp_path / "products"), "OUTPUT": str(tmp_path / "dates"), "METHOD": 2}
+    for _ in range(2):
+        run_as_toolbox("superresolvefolder", {**given, "LOAD_RESULTS": True})
+    (group,) = root.children()
+    layers = [node.layer() for node in group.children()]
+    assert (group.name(), {each.name() for each in layers}) == (
+        "dates",
+        {f"{PRODUCT_ID}_ressr", "field_ressr"},
+    )
+    assert [layer.renderer().usesBands() for layer in layers] == [[12, 9, 5]] * 2

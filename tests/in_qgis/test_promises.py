@@ -4,6 +4,7 @@ import numpy as np
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
 
 from tests.helpers import Written
+from tests.in_qgis.running import faults_of
 from tests.promises import observe
 from tests.promises.comparing import assert_begins_alike, assert_same_output, copy_of_scenes, each_release
 
@@ -32,7 +33,16 @@ def test_parameters_and_outputs(processing, release, key, then):
         if earlier["range"]:
             assert own["range"][0] <= earlier["range"][0] <= earlier["range"][1] <= own["range"][1]
     added = {name: own for name, own in now["parameters"].items() if name not in then["parameters"]}
-    assert [name for name, own in added.items() if not own["optional"] and own["default"] is None] == []
+    assert [name for name, own in added.items() if not own["optional"]] == []
+
+
+@each_release()
+def test_modeler_calls_our_steps_of_every_stored_model_valid(processing, release):
+    models = [saved_model(release, path.stem) for path in (release / "models").glob("*.model3")]
+    assert len(models) > 2
+    for model in models:
+        faulty = [model.childAlgorithm(step).algorithmId() for step in faults_of(model)]
+        assert [each for each in faulty if each.startswith("ressr:")] == []
 
 
 @each_release("models")

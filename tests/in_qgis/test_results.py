@@ -19,45 +19,16 @@ from rasterio.warp import calculate_default_transform, reproject
 
 from scripts.generated_scene import CRS, FACTORS, NORTH, WEST, write_raster
 from tests.helpers import Written
+from tests.in_qgis.panel import TITLE, in_panel, named, sharpen, shown, stretch
 from tests.in_qgis.running import (
     PRODUCT_ID,
     Feedback,
     dropped_layers,
+    level_2a_product,
     loading,
     run_as_toolbox,
     superresolve,
 )
-
-TITLE = "T33UUB 2022-05-27 10 m"
-
-
-def in_panel():
-    """The layers from the top down."""
-    return [node.layer() for node in QgsProject.instance().layerTreeRoot().findLayers()]
-
-
-def named(name):
-    (layer,) = QgsProject.instance().mapLayersByName(name)
-    return layer
-
-
-def stretch(layer):
-    renderer = layer.renderer()
-    own = renderer.redContrastEnhancement(), renderer.blueContrastEnhancement()
-    return [
-        *renderer.usesBands(),
-        *(end for each in own for end in (each.minimumValue(), each.maximumValue())),
-    ]
-
-
-def shown(layer, band):
-    block = layer.dataProvider().block(band, layer.extent(), layer.width(), layer.height())
-    return [block.value(40, column) for column in range(layer.width())]
-
-
-def sharpen(safe, output, feedback=None, **parameters):
-    given = {"PRODUCT": str(safe), "OUTPUT": output, **parameters}
-    return run_as_toolbox("superresolveproduct", given, feedback)
 
 
 def test_result_is_named_dated_and_described(processing, safe):
@@ -209,6 +180,9 @@ def test_error_map_is_styled_and_named(processing, safe, tmp_path):
     for renderer in (layer.renderer(), tomorrow.renderer()):
         assert (renderer.type(), renderer.usesBands()) == ("singlebandpseudocolor", [8])
         assert renderer.classificationMax() == pytest.approx(np.percentile(errors["B12"], 98), rel=0.1)
+        top = renderer.classificationMax()
+        legend = renderer.shader().rasterShaderFunction().legendSettings()
+        assert (top, legend.suffix()) == (float(f"{top:.2g}"), " DN")
     assert "ERROR_MAP" not in sharpen(safe, loading(), METHOD=2)
 
 
@@ -243,3 +217,28 @@ def test_layers_of_a_run_that_left_out_an_empty_band_show_the_right_bands(
     assert [names[number - 1] for number in result.renderer().usesBands()] == ["B12", "B8A", "B05"]
     assert (before.bandCount(), shown(before, 3)) == (11, small_bands["B04"][40].tolist())
     assert named("Error of B12: scene 10 m, bicubic").renderer().usesBands() == [8]
+
+
+def test_log_of_level_2a_is_short_and_names_what_is_left_out(processing, small_bands, tmp_path):
+    product = level_2a_product(tmp_path, small_bands)
+    layers = dropped_layers(product)
+    for layer in layers:
+        layer.setName(f"{product.name}, {layer.name()}")
+    for name, given in {
+        "": {"INPUT": [each.id() for each in layers]},
+        "product": {"PRODUCT": str(product)},
+    }.items():
+        feedback = Feedback()
+        run_as_toolbox(f"superresolve{name}", {**given, "OUTPUT": loading()}, feedback)
+        assert len(feedback.lines) <= 10
+        assert max(map(len, feedback.lines)) < 200
+        assert any("Left out" in line and "SCL" in line for line in feedback.lines)
+        assert [line.partition(",")[0] for line in feedback.warnings] == [
+            "The output's values hold an offset"
+        ]
+
+
+def test_batch_row_without_an_error_map_reports_nothing(processing, safe):
+    feedback = Feedback()
+    assert sharpen(safe, loading(), feedback, METHOD=2, ERROR_MAP=loading(""), REFLECTANCE=True)
+    assert (len(in_panel()), feedback.warnings) == (1, [])

@@ -140,10 +140,11 @@ def _offset_notes(bands: Sequence[Band]) -> list[str]:
     if not held:
         return []
     formulas = "; ".join(f"{formula} for {', '.join(names)}" for formula, names in held.items())
-    is_one_for_all = list(map(len, held.values())) == [len(bands)]
+    if list(map(len, held.values())) == [len(bands)]:  # one formula for all bands needs no list of them
+        formulas = _formula(bands[0])
     return [
-        f"{OFFSET_NOTE} so an index made straight from them is wrong. Reflectance is "
-        f"{next(iter(held)) if is_one_for_all else formulas}. Turn on Reflectance (--reflectance) to write that."
+        f"{OFFSET_NOTE} so an index made straight from them is wrong. Reflectance is {formulas}. Turn on "
+        "Reflectance (--reflectance) to write that."
     ]
 
 

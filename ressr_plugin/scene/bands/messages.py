@@ -10,12 +10,13 @@ from ..grids.blocks import OVERSAMPLED
 from ..layers import Absent, stem_of
 from ..reasons import LeftOut, Reason
 from .evidence import BY_ORDER, BY_PIXELS, BY_POSITION, BY_USER
-from .names import band_key
+from .names import band_key, shared_start
 from .recognition import own_sensor
 from .sensors import sensor_key
 from .table import BandTable, Row
 
 _MOST_NAMED = 12
+_MOST_COPIES = 3  # bands whose copies get a line each
 # Switching these on cannot help.
 _WITHOUT_REMEDY = (Reason.SWITCHED_OFF, Reason.ALPHA, Reason.EMPTY, Reason.NO_RASTER, Reason.GUIDE)
 _OF_PICTURES = (Reason.PICTURE, Reason.PREVIEW)
@@ -33,8 +34,7 @@ class _Item(NamedTuple):
 
 def notes(table: BandTable) -> Iterator[str]:
     """What was left out, assumed or joined."""
-    for reason, items in _left_out(table, is_warning=False).items():
-        yield f"Left out {some(list(dict.fromkeys(item.name for item in items)))}: {reason}."
+    yield from _expected_omissions(table)
     yield from table.opened.notes
     if table.rivals and (table.sensor is None or table.sensor.is_generic):
         yield (
@@ -73,6 +73,20 @@ def warnings(table: BandTable) -> Iterator[str]:
             f"{some(results)} is an earlier ResSR result, so its bands are sharpened already, and doing it "
             "again adds nothing. Give the original bands."
         )
+
+
+def _expected_omissions(table: BandTable) -> Iterator[str]:
+    """A Level-2A product has twenty of them, so they are named briefly."""
+    groups = _left_out(table, is_warning=False)
+    copies = [left_out for left_out in groups if left_out.reason is Reason.RESAMPLED_COPY]
+    if len(copies) > _MOST_COPIES:
+        count = sum(len(groups.pop(left_out)) for left_out in copies)
+        yield f"Left out {count} resampled copies of the bands."
+    is_one_product = len(table.opened.given) == 1
+    shared = shared_start([row.given.layer.title for row in table.used]) if is_one_product else ""
+    for left_out, items in groups.items():
+        names = (item.name.removeprefix(f"{shared}_") for item in items)
+        yield f"Left out {some(list(dict.fromkeys(names)))}: {left_out}."
 
 
 def _finer_pictures(table: BandTable) -> Iterator[str]:
@@ -123,7 +137,7 @@ def _left_out(table: BandTable, is_warning: bool) -> dict[LeftOut, list[_Item]]:
         if row.left_out and row.left_out.is_unexpected == is_warning:
             layer = row.given.layer
             is_whole_layer = all(reasons[band] == row.left_out for band in layer.bands)
-            name = row.given.origin if row.named_by == BY_POSITION else row.name
+            name = row.given.origin if row.named_by == BY_POSITION else row.short_name
             whole = _Item(layer.title, str(layer.number), layer.title)
             part = _Item(row.given.origin, row.given.position, name)
             groups.setdefault(row.left_out, []).append(whole if is_whole_layer else part)

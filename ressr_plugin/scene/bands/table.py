@@ -36,6 +36,11 @@ class Row:
     is_used_by_default: bool
     """Whether it would be used without a band mapping."""
 
+    @property
+    def short_name(self) -> str:
+        """Without the explanation that GDAL adds to a layer's name, as in `SCL, Scene Classification`."""
+        return self.name.partition(", ")[0] if self.left_out else self.name
+
 
 @dataclass(frozen=True, eq=False)
 class BandTable:
