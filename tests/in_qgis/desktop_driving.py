@@ -1,7 +1,10 @@
 """Hands and eyes for desktop_session.py, inside QGIS Desktop."""
 
+import faulthandler
 import gc
+import os
 import time
+from pathlib import Path
 
 import processing
 from processing.tools.dataobjects import createContext
@@ -9,16 +12,36 @@ from qgis.core import QgsProject, QgsRasterLayer
 from qgis.PyQt.QtCore import QEvent, QMetaObject, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import (
+    QAction,
     QApplication,
     QFileDialog,
     QLabel,
     QLineEdit,
     QPushButton,
+    QScrollArea,
     QTableWidget,
     QTabWidget,
     QTextEdit,
     QToolButton,
 )
+from qgis.utils import iface
+
+FOLDER = Path(os.environ["RESSR_SESSION"])
+observed = {}
+
+
+def picture(widget, name):
+    widget.grab().save(str(FOLDER / f"{name}.png"))
+    expect_progress()
+
+
+def expect_progress():
+    """A message box that nobody answers must not hang the tests."""
+    faulthandler.dump_traceback_later(240, file=2, exit=True)
+
+
+def layer_panel():
+    return QgsProject.instance().layerTreeRoot().findLayers()
 
 
 def wait_until(condition):
@@ -37,6 +60,15 @@ def settle(dialog=None):
         QTest.qWait(30)
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     gc.collect()
+
+
+def drawn_map():
+    canvas, swipe = iface.mapCanvas(), iface.mainWindow().findChild(QAction, "ressrSwipe").parent()
+    canvas.refresh()
+    QTest.qWait(300)
+    wait_until(lambda: not (canvas.isDrawing() or swipe.is_drawing))
+    settle()
+    return canvas.viewport()
 
 
 def open_dialog(algorithm="ressr:superresolve", parameters=None):
@@ -90,19 +122,24 @@ def is_in_sight(widget):
 def state(dialog):
     table, status = table_of(dialog), dialog.findChild(QLabel, "ressrStatus")
     columns = {table.horizontalHeaderItem(c).text(): c for c in range(table.columnCount())}
-    rows = [
-        {name: table.item(row, c).text() for name, c in columns.items()} for row in range(table.rowCount())
-    ]
+    shown = [row for row in range(table.rowCount()) if not table.isRowHidden(row)]
+    rows = [{name: table.item(row, c).text() for name, c in columns.items()} for row in shown]
+    page = next(area for area in dialog.findChildren(QScrollArea) if area.isAncestorOf(table))
     return {
-        "rows": {row["Name"]: row for row in rows},
+        "rows": {row["Name"]: row for row in rows if row["Name"]},
+        "fold": next((row["Use"] for row in rows if row["Use"]), ""),
         "status": status.text(),
         "value": dialog.mainWidget().wrappers["BANDS"].parameterValue(),
         "status in sight": is_in_sight(status),
         "table in sight": is_in_sight(table) and not table.horizontalScrollBar().isVisible(),
+        "scrolls": [each.verticalScrollBar().isVisible() for each in (page, table)],
+        "fits the screen": dialog.screen().geometry().contains(dialog.frameGeometry()),
         "cut": [
-            name
+            table.item(row, c).text()
+            for row in shown
             for name, c in columns.items()
-            if not table.isColumnHidden(c) and table.columnWidth(c) < table.sizeHintForColumn(c)
+            if name not in ("Use", "Layer") and not table.isColumnHidden(c)
+            if table.columnWidth(c) < table.sizeHintForIndex(table.model().index(row, c)).width()
         ],
     }
 

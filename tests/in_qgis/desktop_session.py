@@ -15,13 +15,19 @@ import weakref
 from pathlib import Path
 from unittest import mock
 
+import desktop_first_run
 from desktop_driving import (
+    FOLDER,
     answer_dialogs,
     cell,
+    expect_progress,
     is_in_sight,
+    layer_panel,
     load,
     mapping_field,
+    observed,
     open_dialog,
+    picture,
     press_run,
     settle,
     state,
@@ -34,11 +40,10 @@ from desktop_driving import (
 from processing.tools.dataobjects import createContext
 from qgis import utils
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
-from qgis.gui import QgsFileWidget, QgsGui, QgsProcessingAlgorithmDialogBase, QgsProcessingGui
+from qgis.gui import QgsFileWidget, QgsGui, QgsProcessingGui
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import (
-    QApplication,
     QComboBox,
     QDockWidget,
     QLabel,
@@ -47,36 +52,6 @@ from qgis.PyQt.QtWidgets import (
     QTextEdit,
     QToolButton,
 )
-
-FOLDER = Path(os.environ["RESSR_SESSION"])
-observed = {}
-
-
-def picture(widget, name):
-    widget.grab().save(str(FOLDER / f"{name}.png"))
-    expect_progress()
-
-
-def expect_progress():
-    """A message box that nobody answers must not hang the tests."""
-    faulthandler.dump_traceback_later(240, file=2, exit=True)
-
-
-def layer_panel():
-    return QgsProject.instance().layerTreeRoot().findLayers()
-
-
-def press_the_toolbar_button():
-    def note_and_close():
-        shown = [each for each in QApplication.topLevelWidgets() if each.isVisible()]
-        (dialog,) = (each for each in shown if isinstance(each, QgsProcessingAlgorithmDialogBase))
-        observed["button opens"] = dialog.algorithm().id()
-        dialog.close()
-
-    (action,) = (each for each in utils.iface.pluginToolBar().actions() if "ResSR" in each.text())
-    QTimer.singleShot(0, note_and_close)
-    action.trigger()
-    settle()
 
 
 def use_the_toolbox():
@@ -100,7 +75,7 @@ def use_the_toolbox():
     tick_all_layers(dialog)
     observed["edited"] = state(dialog)
     table_of(dialog).clearSelection()
-    picture(dialog, "dialog")
+    picture(dialog, "edited")
 
     dialog.mainWidget().wrappers["OUTPUT"].setParameterValue(str(FOLDER / "sharp.tif"), createContext())
     observed["log"] = press_run(dialog)
@@ -114,30 +89,12 @@ def use_the_toolbox():
     picture(dialog, "select_all")
     press_run(dialog)
     observed["second run"] = [node.name() for node in layer_panel()]
-    dialog.close()
-
-
-def look_at_the_map():
-    result, _ = (node for node in layer_panel() if node.layer().bandCount() > 1)
-    layer, canvas = result.layer(), utils.iface.mapCanvas()
+    layer = layer_panel()[0].layer()
     observed["layer"] = {
         "count": layer.bandCount(),
         "bands": [layer.bandName(band) for band in layer.renderer().usesBands()],
     }
-    for node in layer_panel():
-        node.setExpanded(node is result)
-    extent = layer.extent()
-    extent.scale(0.3)
-    canvas.setExtent(extent)
-    utils.iface.messageBar().clearWidgets()
-    for name in ("after", "before"):
-        canvas.refresh()
-        settle()
-        wait_until(lambda: not canvas.isDrawing())
-        picture(canvas, name)
-        if name == "after":
-            picture(utils.iface.mainWindow(), "map")
-        result.setItemVisibilityChecked(False)
+    dialog.close()
 
 
 def reopen_from_history():
@@ -354,13 +311,17 @@ def session():
     gc.freeze()  # makes the many collections quick
     faulthandler.enable(file=2)
     expect_progress()
-    utils.iface.mainWindow().resize(1300, 720)
+    utils.iface.mainWindow().setGeometry(0, 0, 1366, 728)
     utils.iface.mainWindow().findChild(QDockWidget, "Browser").hide()
     for step in (
         install,
-        press_the_toolbar_button,
+        desktop_first_run.first_run,
+        desktop_first_run.swipe,
+        desktop_first_run.preview,
+        desktop_first_run.use_level_2a,
+        desktop_first_run.choose_among_layers,
+        desktop_first_run.dock_the_dialog,
         use_the_toolbox,
-        look_at_the_map,
         reopen_from_history,
         use_a_product,
         use_a_guide,

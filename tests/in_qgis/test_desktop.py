@@ -16,6 +16,9 @@ from scripts.generated_scene import FACTORS, record, recorded_bands, write_bands
 from scripts.qgis_commands import QgisProcess
 from tests.files import guides
 from tests.helpers import Written
+from tests.in_qgis.running import level_2a_product
+
+pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
 DAYS = ("20170527", "20180612")
 TITLE = "T33UUB 2017-05-27 10 m"
@@ -45,6 +48,7 @@ def write_inputs(folder):
     for name in ("north", "south"):
         write_raster(folder / "stacks" / f"{name}.tif", stack, 10, list(FACTORS))
     write_guided_pair(folder / "guided")
+    level_2a_product(folder / "level_2a", small)
 
 
 def write_guided_pair(folder):
@@ -77,7 +81,7 @@ def folder(tmp_path_factory):
     settings.write_text(SETTINGS)
     qgis = ["qgis", "--nologo", "--noversioncheck", "--code", Path(__file__).with_name("desktop_session.py")]
     done = subprocess.run(
-        ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24", "timeout", "1200", *qgis],
+        ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24", "timeout", "1200", *qgis],
         env=environment,
         cwd=folder,
         capture_output=True,
@@ -107,7 +111,12 @@ def roles(state):
 
 def test_plugin_can_be_found(observed):
     assert observed["button opens"] == "ressr:superresolve"
-    assert observed["models"] == {"Burn ratio (NBR) at 10 m": 2, "Clip, then super-resolve": 3}
+    assert observed["models"] == {
+        "Burn ratio (NBR) at 10 m": 2,
+        "Clip, then super-resolve": 3,
+        "Super-resolve within a polygon": 2,
+        "True-colour picture": 3,
+    }
 
 
 def test_table_fills_itself_as_layers_are_ticked(observed):
@@ -126,9 +135,11 @@ def test_table_fills_itself_as_layers_are_ticked(observed):
 
 
 def test_everything_is_in_sight_at_the_default_size(observed):
-    for moment in ("edited", "clash", "product"):
+    for moment in ("first dialog", "edited", "clash", "product", "guided", "level 2a", "unfolded"):
         seen = observed[moment]
         assert (seen["status in sight"], seen["table in sight"], seen["cut"]) == (True, True, [])
+        assert (moment, seen["scrolls"][0], seen["fits the screen"]) == (moment, False, True)
+    assert observed["first dialog"]["scrolls"] == observed["level 2a"]["scrolls"] == [False, False]
     assert not observed["error map in sight"]
 
 
@@ -151,7 +162,8 @@ def test_edit_survives_another_layer_and_history(observed):
     for moment in ("edited", "restored"):
         assert observed[moment]["value"] == "B09=off"
         assert roles(observed[moment])["B01"] == "sharpened ×6"
-        assert roles(observed[moment])["B09"].startswith("left out")
+        assert observed[moment]["fold"].endswith("1 left out: B09")
+    assert roles(observed["edited"])["B09"] == "left out: switched off"
 
 
 def test_result_is_named_and_shows_the_sharpened_bands(observed):
@@ -168,13 +180,93 @@ def test_second_run_with_all_layers_ticked_replaces_the_first(observed):
     assert (observed["second run"], observed["layer"]["count"]) == (observed["first run"], 12)
 
 
-@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
-def test_one_click_compares_two_well_stretched_pictures(folder):
-    before, after = (Written(folder / f"{name}.png").pixels[:3].astype(int) for name in ("before", "after"))
+def screen(folder, name):
+    """The map, without the rows in which the message bar and the swipe's words lie."""
+    return Written(folder / f"{name}.png").pixels[:3, 80:-80].astype(int)
+
+
+def test_first_run_ends_with_the_result_in_sight(observed, folder):
+    assert observed["first panel"][:2] == [TITLE, f"Before: {TITLE}"]
+    grey, coloured = (np.ptp(screen(folder, name), axis=0) for name in ("dropped", "first_run"))
+    assert grey.max() == 0
+    assert (coloured > 10).mean() > 0.3
+
+
+def test_result_and_input_are_stretched_well_and_alike(folder):
+    before, after = screen(folder, "before"), screen(folder, "after")
     assert (np.abs(after.mean(axis=(1, 2)) - 128) < 60).all()
     assert (after.std(axis=(1, 2)) > 35).all()
     assert np.abs(before.mean(axis=(1, 2)) - after.mean(axis=(1, 2))).max() < 3
     assert np.count_nonzero(np.diff(after)) > 1.5 * np.count_nonzero(np.diff(before))
+
+
+@pytest.mark.parametrize(("name", "share"), [("swiped", 0.5), ("swiped_left", 0.25)])
+def test_swipe_has_the_input_to_its_left_and_the_result_to_its_right(folder, name, share):
+    swiped = screen(folder, name)
+    line = round(share * swiped.shape[-1])
+    assert np.array_equal(swiped[..., : line - 4], screen(folder, "before")[..., : line - 4])
+    assert np.array_equal(swiped[..., line + 4 :], screen(folder, "after")[..., line + 4 :])
+
+
+def test_swipe_leaves_the_map_tool_working_and_ends_with_its_result(observed):
+    assert (observed["dragging the line pans"], observed["dragging elsewhere pans"]) == (False, True)
+    assert not observed["swipe without a result"]
+
+
+def test_dialog_starts_from_the_selected_bands(observed):
+    assert (observed["one band selected"]["rows"], observed["all selected"]["fold"]) == ({}, "")
+    assert observed["all selected"]["status"] == observed["first dialog"]["status"]
+
+
+def test_preview_covers_the_view_and_replaces_the_last(observed):
+    first, second = observed["preview"], observed["second preview"]
+    assert first["names"] == [f"Preview: {TITLE}", f"Before: Preview: {TITLE}", *observed["first panel"]]
+    assert (second["names"], first["bands"], second["bands"]) == (first["names"], 12, 3)
+    assert all(1 <= each["share"] < 1.1 and not each["message"] for each in (first, second))
+
+
+def test_preview_that_is_cancelled_or_off_the_scene_leaves_the_last(observed):
+    assert observed["while previewing"] == "Cancel Preview"
+    assert observed["cancelled preview"] == observed["second preview"]
+    assert "shows nothing of the area" in observed["preview elsewhere"]["message"]
+
+
+def test_level_2a_shows_its_bands_in_output_order_and_folds_the_rest(observed):
+    folded, unfolded = observed["level 2a"], observed["unfolded"]
+    assert list(folded["rows"]) == list(FACTORS)
+    assert "SCL" in folded["fold"]
+    assert "hold an offset" in folded["status"]
+    assert "offset" not in observed["first dialog"]["status"]
+    assert roles(unfolded)["SCL"].split() == ["left", "out:", "a", "quality", "or", "mask", "layer"]
+
+
+def test_error_about_a_cell_speaks_of_the_cell(observed):
+    assert "The resolution of B05 cannot be &#x27;fine&#x27;" in observed["bad cell"]["status"]
+    assert observed["bad cell"]["rows"]["B05"]["Resolution"] == "20"
+
+
+def test_only_the_chosen_methods_parameters_show(observed):
+    assert observed["shown by method"] == [["SHIFT_CORRECTION"], ["RANK"], []]
+
+
+def test_error_map_loads_from_a_typed_path(observed):
+    assert observed["level 2a's panel"][0].startswith("Error of B12")
+
+
+def test_help_button_leads_to_the_manual(observed):
+    assert 'id="the-first-run"' in observed["help"]
+    assert 'href="parameters.html"' in observed["help"]
+
+
+def test_one_of_two_scenes_among_the_layers_is_chosen_from_a_list(observed):
+    assert len(observed["two scenes"]["list"]) == 3
+    assert "Choose one" in observed["two scenes"]["status"]
+    assert (list(observed["chosen scene"]["rows"]), observed["chosen scene"]["value"]) == (list(FACTORS), "")
+    assert observed["chosen scene's layer"] == "T33UUB 2018-06-12 10 m"
+
+
+def test_docked_dialog_leaves_its_window_alone(observed):
+    assert observed["docked in"] == [800, 600]
 
 
 def test_folder_is_chosen_by_browsing_and_its_scene_from_a_list(observed):
@@ -221,4 +313,4 @@ def test_unloading_leaves_nothing_and_reloading_works(observed):
         [False] * 4,
         [True] * 4,
     )
-    assert roles(observed["after reload"])["B01"].startswith("left out")
+    assert observed["after reload"]["fold"].endswith("1 left out: B01")

@@ -81,14 +81,11 @@ def test_before_layer_draws_and_follows_in_a_moved_project(processing, safe, tmp
     product = shutil.copytree(safe, first / safe.name)
     if is_zipped:
         product = shutil.make_archive(str(first / safe.stem), "zip", safe.parent, safe.name)
-    sharpen(product, loading(first / "out/sharp.tif"), METHOD=2, BEFORE_LAYER=True)
+    sharpen(product, loading(first / "out/sharp.tif"), BEFORE_LAYER=True)
     pixels = shown(named(f"Before: {TITLE}"), 12)
     assert project.write(str(first / "out/map.qgz"))
     project.clear()
-    if moved == "everything":
-        folder = first.rename(second) / "out"
-    else:
-        folder = (first / "out").rename(second)
+    folder = first.rename(second) / "out" if moved == "everything" else (first / "out").rename(second)
     assert project.read(str(folder / "map.qgz"))
     result, before = in_panel()
     assert shown(before, 12) == pixels
