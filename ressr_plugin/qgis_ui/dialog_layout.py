@@ -41,9 +41,8 @@ def give_height_to_bands(wrappers: Wrappers) -> None:
     for label, field in pairs:
         row = QHBoxLayout()
         page.insertLayout(page.indexOf(label), row)
-        page.removeWidget(label)
-        page.removeWidget(field)
         label.setMinimumWidth(width)
+        # This moves them. After removeWidget, Python would own them, and delete them under QGIS.
         row.addWidget(label)
         row.addWidget(field, 1)
     for label in _widgets(wrappers["BANDS"])[:-1]:

@@ -73,7 +73,7 @@ class Plugin:
             self._undo.callback(_unless_deleted, sip.delete, action)
             self._offer(action, on_toolbar=type(algorithm) is self._algorithms[0])
         swipe = Swipe(self._iface)
-        self._undo.callback(swipe.close)
+        self._undo.callback(_unless_deleted, Swipe.close, swipe)
         self._offer(swipe.action, on_toolbar=True)
 
     def _offer(self, action: Any, on_toolbar: bool) -> None:

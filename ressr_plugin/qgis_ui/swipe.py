@@ -32,7 +32,7 @@ class Swipe(QObject):
     """Owns the action that turns it on and off."""
 
     def __init__(self, iface: Any) -> None:
-        super().__init__()
+        super().__init__(iface.mainWindow())
         self._iface = iface
         self._canvas: QgsMapCanvas = iface.mapCanvas()
         self._curtain: Curtain | None = None
