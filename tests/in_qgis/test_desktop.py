@@ -115,7 +115,7 @@ def test_plugin_can_be_found(observed):
         "Burn ratio (NBR) at 10 m": 2,
         "Clip, then super-resolve": 3,
         "Super-resolve within a polygon": 2,
-        "True-colour picture": 3,
+        "True-colour picture": 6,
     }
 
 
