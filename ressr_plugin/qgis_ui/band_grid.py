@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from html import escape
 
 from qgis.PyQt.QtCore import Qt, pyqtSignal
-from qgis.PyQt.QtGui import QKeyEvent, QPalette
+from qgis.PyQt.QtGui import QKeyEvent
 from qgis.PyQt.QtWidgets import (
     QAbstractItemView,
     QHeaderView,
@@ -154,7 +154,7 @@ class BandGrid(QTableWidget):
             item.setText(textwrap.fill(text, _MOST_LETTERS))
         item.setFlags(flags | Qt.ItemFlag.ItemIsSelectable)
         if row and row.left_out:
-            item.setForeground(self.palette().brush(QPalette.ColorGroup.Disabled, QPalette.ColorRole.Text))
+            item.setForeground(self.palette().placeholderText())
         return item
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from html import escape
 
+import numpy as np
 from qgis.core import QgsFileUtils, QgsProcessingAlgorithm
 from qgis.PyQt.QtCore import QCoreApplication, QEventLoop, Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import (
@@ -82,6 +83,7 @@ class BandTableWidget(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         for widget in (self._status, self._scenes, self.grid):  # the status stays in sight above any table
             layout.addWidget(widget)
+        layout.setStretchFactor(self.grid, 1)
 
         self._delay, self._poll = QTimer(self), QTimer(self)
         self._delay.setSingleShot(True)
@@ -216,7 +218,11 @@ class BandTableWidget(QWidget):
         # Reflectance is float32, and whether the scene can give it is for the run's own check to say.
         data_type = "float32" if self._output.reflectance else self._output.data_type
         raster = output_format(scene, replace(self._output, reflectance=False, data_type=data_type)).raster
-        return QgsFileUtils.representFileSize(raster.raw_bytes)
+        if raster.compress == "none":
+            return QgsFileUtils.representFileSize(raster.raw_bytes)
+        # The padding of the file's blocks takes no room once it is compressed.
+        pixels = raster.grid.window.area * len(raster.names) * (4 / 3 if raster.overviews else 1)
+        return QgsFileUtils.representFileSize(round(pixels * np.dtype(raster.dtype).itemsize))
 
     def _show_scenes(self, found: Findings) -> None:
         self._scenes.clear()

@@ -76,7 +76,7 @@ class BandsWrapper(QgsAbstractProcessingParameterWidgetWrapper):
             from .band_table import BandTableWidget
 
             self._table = BandTableWidget(self._algorithm, self._text, container)
-            layout.addWidget(self._table)
+            layout.addWidget(self._table, 1)
         layout.addWidget(self._text)
         return container
 
@@ -136,7 +136,8 @@ def _finish_dialog(named: dialogs.Wrappers, table: Any) -> None:
     if "BEFORE_LAYER" in named:
         from .preview import add_preview_button
 
-        add_preview_button(table, partial(_values, named))
+        # Without a reference, Python would drop its half of the button.
+        table.preview_button = add_preview_button(table, partial(_values, named))
 
 
 def _never_free(half: object) -> None:

@@ -41,16 +41,21 @@ _MOST_PIXELS = 4096**2
 _QUICK_FILE = {"ERROR_MAP": None, "COG": False, "COMPRESS": 0, "BEFORE_LAYER": True}
 
 
-def add_preview_button(table: BandTableWidget, values: Callable[[], Values]) -> None:
+def add_preview_button(table: BandTableWidget, values: Callable[[], Values]) -> PreviewButton | None:
     """Beside the Run button of the table's dialog. `values` gives that dialog's parameters."""
     dialog = table
     while dialog is not None and not hasattr(dialog, "runButton"):  # its class differs in QGIS 4
         dialog = dialog.parentWidget()
-    if dialog is not None:
-        button = PreviewButton(dialog, table.algorithm, values)
-        dialog.buttonBox().addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
-        table.scene_found.connect(button.offer)
-        button.offer(table.scene)
+    if dialog is None:
+        return None
+    button, box = PreviewButton(dialog, table.algorithm, values), dialog.buttonBox()
+    hidden = [each for each in box.buttons() if each.isHidden()]
+    box.addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
+    for each in hidden:  # Qt shows all of a box's buttons when it gets a new one
+        each.hide()
+    table.scene_found.connect(button.offer)
+    button.offer(table.scene)
+    return button
 
 
 class PreviewButton(QPushButton):

@@ -82,7 +82,8 @@ def test_true_colour_picture_has_red_green_and_blue_in_order(processing, tmp_pat
     picture = Written(processing.run(example_model("True-colour"), given)["stretch:Picture"]).pixels
     assert picture.dtype == np.uint8
     assert (picture[:3].std(axis=(1, 2)) > 20).all()
-    step = len(truth["B04"]) // picture.shape[1]
-    wanted = [truth[name][::step, ::step].ravel() for name in ("B04", "B03", "B02")]
+    bands = superresolve(processing, given["LAYERS"], GUIDE=given.get("GUIDE"))
+    names = ("B4", "B3", "B2") if kind == "landsat" else ("B04", "B03", "B02")
+    wanted = [bands[name].ravel() for name in names]
     likeness = np.corrcoef([*picture[:3].reshape(3, -1), *wanted])[:3, 3:]
     assert likeness.argmax(axis=1).tolist() == [0, 1, 2]
