@@ -15,7 +15,6 @@ from typing import Any
 from qgis.core import QgsProcessingContext, QgsProcessingParameterDefinition
 from qgis.gui import (
     QgsAbstractProcessingParameterWidgetWrapper,
-    QgsCollapsibleGroupBoxBasic,
     QgsProcessingGui,
     QgsProcessingParameterWidgetFactoryInterface,
 )
@@ -128,11 +127,9 @@ def _finish_dialog(named: dialogs.Wrappers, table: Any) -> None:
         return
     dialogs.start_from_selection(named)
     dialog_layout.make_room(table)
-    if "THREADS" in named:
-        advanced = dialog_layout.ancestor(named["THREADS"].wrappedWidget(), QgsCollapsibleGroupBoxBasic)
-        if advanced is not None:
-            advanced.collapsedStateChanged.connect(table.grid.let_shrink)
-            table.grid.let_shrink(advanced.isCollapsed())
+    if advanced := dialog_layout.advanced_group(named):
+        advanced.collapsedStateChanged.connect(table.grid.let_shrink)
+        table.grid.let_shrink(advanced.isCollapsed())
     if "BEFORE_LAYER" in named:
         from .preview import add_preview_button
 

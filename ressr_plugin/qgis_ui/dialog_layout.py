@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QEvent, QObject, QTimer
-from qgis.PyQt.QtWidgets import QDialog, QHBoxLayout, QScrollArea, QSplitter, QWidget
+from qgis.PyQt.QtWidgets import QDialog, QGroupBox, QHBoxLayout, QScrollArea, QSplitter, QWidget
 
 from ..options import METHODS, OPTIONS
 from .dialogs import Wrappers
@@ -16,19 +17,27 @@ _BESIDE_THEIR_LABELS = ("INPUT", "PRODUCT", "GUIDE", "RESOLUTION", "METHOD", "EX
 _TABLE_LETTERS, _DIALOG_LINES = 96, 46  # the room that twelve bands need, in the font's own measures
 
 
-def ancestor(widget: QWidget, kind: type) -> Any:
+def _ancestor(widget: QWidget, kind: type) -> Any:
     """The nearest one of this class, or None."""
     while widget is not None and not isinstance(widget, kind):
         widget = widget.parentWidget()
     return widget
 
 
+def advanced_group(wrappers: Wrappers) -> QgsCollapsibleGroupBoxBasic | None:
+    """The box of the advanced parameters."""
+    group = _ancestor(wrappers["THREADS"].wrappedWidget(), QGroupBox) if "THREADS" in wrappers else None
+    if group is None or not group.inherits("QgsCollapsibleGroupBoxBasic"):
+        return None
+    return sip.cast(group, QgsCollapsibleGroupBoxBasic)  # PyQt sees only a plain QGroupBox
+
+
 def move_to_advanced(wrappers: Wrappers, name: str) -> None:
     """QGIS shows every destination at the foot of the dialog, however rarely it is wanted."""
-    if name in wrappers and "THREADS" in wrappers:
-        layout = wrappers["THREADS"].wrappedWidget().parentWidget().layout()
+    group = advanced_group(wrappers)
+    if group and name in wrappers:
         for widget in _widgets(wrappers[name]):
-            layout.addWidget(widget)
+            group.layout().addWidget(widget)
 
 
 def give_height_to_bands(wrappers: Wrappers) -> None:
@@ -98,7 +107,7 @@ class WhenShown(QObject):
 def make_room(table: QWidget) -> None:
     """Make the dialog large enough for the band table, as far as the screen allows."""
     dialog, font = table.window(), table.fontMetrics()
-    area, splitter = ancestor(table, QScrollArea), ancestor(table, QSplitter)
+    area, splitter = _ancestor(table, QScrollArea), _ancestor(table, QSplitter)
     is_docked = not isinstance(dialog, QDialog)  # then the window is QGIS's own
     if area is None or splitter is None or is_docked or dialog.isMaximized():
         return

@@ -19,7 +19,7 @@ from desktop_driving import (
 )
 from processing.tools.dataobjects import createContext
 from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsRectangle
-from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsProcessingAlgorithmDialogBase
+from qgis.gui import QgsProcessingAlgorithmDialogBase
 from qgis.PyQt.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDragEnterEvent, QDropEvent, QMouseEvent
 from qgis.PyQt.QtTest import QTest
@@ -171,7 +171,7 @@ def use_level_2a():
     layers = QgsProject.instance().addMapLayers([QgsRasterLayer(each, each) for each in sources])
     dialog = open_dialog(parameters={"INPUT": [layer.id() for layer in layers]})
     table, wrappers = table_of(dialog), dialog.mainWidget().wrappers
-    advanced = dialog.findChild(QgsCollapsibleGroupBoxBasic)
+    advanced = wrappers["THREADS"].wrappedWidget().parentWidget()
     observed["level 2a"] = state(dialog)
     picture(dialog, "level_2a")
     QTest.mouseClick(table.viewport(), LEFT, pos=table.visualItemRect(table.item(12, 0)).center())
@@ -181,7 +181,7 @@ def use_level_2a():
     type_into(dialog, "B05", "Resolution", "fine")
     observed["bad cell"] = state(dialog)
 
-    advanced.setCollapsed(False)
+    advanced.setProperty("collapsed", False)
     for method in range(3):
         wrappers["METHOD"].setParameterValue(method, createContext())
         settle(dialog)
@@ -191,7 +191,7 @@ def use_level_2a():
     QTest.keyClicks(errors.findChild(QLineEdit), str(FOLDER / "errors.tif"))
     dialog.findChild(QScrollArea).ensureWidgetVisible(errors)
     picture(dialog, "advanced")
-    advanced.setCollapsed(True)
+    advanced.setProperty("collapsed", True)
     help_button = dialog.buttonBox().button(QDialogButtonBox.StandardButton.Help)
     observed["help"] = is_in_sight(help_button) and QUrl(dialog.algorithm().helpUrl()).toLocalFile()
     with open(observed["help"], encoding="utf-8") as page:

@@ -336,6 +336,7 @@ def session():
             step()
         except Exception:
             note_error(traceback.format_exc())
+            break  # the later steps start from the map that this one should have left
     (FOLDER / "observed.json").write_text(json.dumps(observed, indent=1))
     QgsProject.instance().clear()
     answer_dialogs(lambda box: (note_error(f"Asked at exit: {box.text()}"), os._exit(1)))
