@@ -57,6 +57,8 @@ def give_height_to_bands(wrappers: Wrappers) -> None:
     for label in _widgets(wrappers["BANDS"])[:-1]:
         label.hide()
     page.setStretchFactor(bands, 1000)
+    if filler := page.itemAt(page.count() - 1).spacerItem():
+        filler.changeSize(0, 0)
 
 
 def hide_what_does_not_apply(wrappers: Wrappers) -> None:
@@ -78,6 +80,8 @@ def hide_what_does_not_apply(wrappers: Wrappers) -> None:
 
     for name in {"METHOD", "GUIDE", "RESOLUTION"} & wrappers.keys():
         wrappers[name].widgetValueHasChanged.connect(update)
+    if group := advanced_group(wrappers):  # on opening, it shows all that it holds
+        group.collapsedStateChanged.connect(update)
     update()
 
 

@@ -100,7 +100,9 @@ def swipe():
     zoom(0.3)
     for node in layer_panel()[1:]:
         node.setExpanded(False)
-    picture(drawn_map(), "after")
+    for name, is_ticked in (("before", False), ("after", True)):
+        layer_panel()[0].setItemVisibilityChecked(is_ticked)
+        picture(drawn_map(), name)
     QTest.mouseClick(iface.messageBar().findChild(QPushButton, "ressrSwipeOffer"), LEFT)
     wait_until(action.isChecked)
     picture(drawn_map(), "swiped")
@@ -113,7 +115,7 @@ def swipe():
     observed["dragging elsewhere pans"] = canvas.extent() != extent
     canvas.setExtent(extent)
     layer_panel()[0].setItemVisibilityChecked(False)
-    picture(drawn_map(), "before")
+    drawn_map()
     observed["swipe without a result"] = action.isChecked()
     layer_panel()[0].setItemVisibilityChecked(True)
 
