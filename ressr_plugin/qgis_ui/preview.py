@@ -99,7 +99,7 @@ class PreviewButton(QPushButton):
         except RessrError as error:
             raise RessrError(translated(_OUTSIDE) if scene.grid.transform else str(error)) from None
         if window.area > _MOST_PIXELS:
-            raise RessrError(translated(_TOO_LARGE).format(window.width, window.height))
+            raise RessrError(translated(_TOO_LARGE).format(*window.shape[::-1]))
         self._run = _Run(self._algorithm, values, context)
         self.setText(translated(_CANCEL))
         self.destroyed.connect(self._run.cancel)

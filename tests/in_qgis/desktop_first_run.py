@@ -1,5 +1,7 @@
 """Steps of desktop_session.py: the README's first run, with the swipe and the preview, by mouse."""
 
+from unittest import mock
+
 import processing
 from desktop_driving import (
     FOLDER,
@@ -160,6 +162,9 @@ def preview():
     press()
     note("preview elsewhere")
     zoom(0.3)
+    with mock.patch("ressr.ressr_plugin.qgis_ui.preview._MOST_PIXELS", 100):
+        press()
+    note("large preview")
     press(wait=False)
     dialog.close()
     settle()

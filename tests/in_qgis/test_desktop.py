@@ -229,6 +229,7 @@ def test_preview_that_is_cancelled_or_off_the_scene_leaves_the_last(observed):
     assert observed["while previewing"] == "Cancel Preview"
     assert observed["cancelled preview"] == observed["second preview"]
     assert "shows nothing of the area" in observed["preview elsewhere"]["message"]
+    assert re.search(r"\d+ × \d+ pixels, too many", observed["large preview"]["message"])
 
 
 def test_level_2a_shows_its_bands_in_output_order_and_folds_the_rest(observed):
