@@ -27,7 +27,7 @@ from .declarations import (
 )
 from .errors import RessrError
 from .labels import QT_TR_NOOP
-from .methods import REGISTRY
+from .methods import DEFAULT, REGISTRY
 
 METHODS = tuple(REGISTRY)
 
@@ -49,7 +49,7 @@ class MethodOptions(OptionGroup):
     """Which method runs, and how."""
 
     method: str = option(
-        "adaptive",
+        DEFAULT,
         Choice({name: method.label for name, method in REGISTRY.items()}),
         QT_TR_NOOP("Method"),
         QT_TR_NOOP(

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .blocks import block_sums
 from .geometry import Axis, Placement, Window
 from .layout import Layout
 from .tile import StoredBand
@@ -55,9 +56,8 @@ def _binned(band: StoredBand, side: int, saturated: float | None) -> StoredBand:
     usable = np.ones(band.values.shape, bool) if band.valid is None else band.valid
     if saturated is not None:
         usable = usable & (band.values != saturated)
-    total, count = np.where(usable, band.values, 0).astype(np.float64), usable.astype(np.float64)
-    for axis in (0, 1):
-        starts = np.arange(0, total.shape[axis], side)
-        total, count = (np.add.reduceat(each, starts, axis) for each in (total, count))
+    to_whole_blocks = [(0, -size % side) for size in usable.shape]
+    total = block_sums(np.pad(np.where(usable, band.values, 0), to_whole_blocks), side)
+    count = block_sums(np.pad(usable, to_whole_blocks), side)
     window = Window(0, 0, *total.shape).moved(band.window.top // side, band.window.left // side)
     return StoredBand(total / np.maximum(count, 1), None if count.all() else count > 0, window)

@@ -1,14 +1,23 @@
-"""Each method's `fit`, by the method's name."""
+"""Call the method that the options name."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from importlib import import_module
 
 from ..methods import REGISTRY
 from ..options import MethodOptions
+from .layout import Layout
 from .model import Model, Sample
 
-FITS: dict[str, Callable[[Sample, MethodOptions], Model]] = {
-    name: import_module(f".{method.module}", __package__).fit for name, method in REGISTRY.items()
-}
+_MODULES = {name: import_module(f".{method.module}", __package__) for name, method in REGISTRY.items()}
+
+
+def fit(sample: Sample, options: MethodOptions) -> Model:
+    """The fitted model."""
+    return _MODULES[options.method].fit(sample, options)
+
+
+def check(layout: Layout, options: MethodOptions) -> None:
+    """Raises `RessrError` if the method can tell that its options do not suit these bands."""
+    if own_check := getattr(_MODULES[options.method], "check", None):
+        own_check(layout, options)

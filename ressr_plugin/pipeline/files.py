@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..addresses import is_remote
-from ..core import published
+from ..core import methods
 from ..core.geometry import Window
 from ..core.model import FitReport
 from ..errors import RessrError
@@ -59,8 +59,7 @@ def check_run(
     scene: Scene, destination: Path, settings: Settings, error_map: Path | None = None
 ) -> list[OutputFormat]:
     """Refuse what can be seen to fail before any pixel is read. Returns the format of each output."""
-    if settings.method.method == "published":
-        published.check(scene.layout, settings.method)
+    methods.check(scene.layout, settings.method)
     if error_map and is_same_file(error_map, destination):
         raise RessrError(f"The error map {error_map} is also the output. Give it a name of its own.")
     forms = _formats(scene, settings, error_map)

@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core import methods
 from ..core.binning import Binning
 from ..core.geometry import Window
 from ..core.guide_holes import HoleFillingModel
 from ..core.layout import Layout
-from ..core.methods import FITS
 from ..core.model import SAMPLE_HALO, Model, Sample
 from ..core.scaling import Scaling, Spread
 from ..core.tile import StoredBand, Tile
 from ..core.workspace import Workspace
 from ..errors import RessrError
+from ..methods import REGISTRY
 from ..monitor import Monitor, ProgressSpan
 from ..options import MethodOptions
 from .workers import Workers
@@ -78,8 +79,7 @@ def fit_scene(
     wanted: Collection[int] | None = None,
 ) -> Fit:
     """Fit a method for `window` of the finest grid. `wanted` are the bands to produce; None means all."""
-    # The other methods take each band's grid as its producer gives it.
-    binning = Binning.of(layout, everywhere=options.method == "adaptive")
+    binning = Binning.of(layout, everywhere=REGISTRY[options.method].takes_measured_grids)
     layout, read = binning.measured, _binned(binning, read)
     area = neighbourhood(window, layout.window)
     if area != window and not _has_data(layout, window, read, workers):
@@ -97,7 +97,7 @@ def fit_scene(
     coarse = frozenset(band for band in layout.sharpened if wanted is None or band in wanted)
     progress = ProgressSpan(monitor, 0.6, 1).progress
     sample = Sample(layout, scaling, tuple(workers.map(tile_of, patches)), coarse, workers, progress)
-    model = FITS[options.method](sample, options)
+    model = methods.fit(sample, options)
     reads_guide = layout.has_guide_image and layout.groups[0].bands[0] in model.inputs
     return Fit(binning, scaling, HoleFillingModel.around(model, sample) if reads_guide else model)
 

@@ -27,7 +27,7 @@ from .resources import translated
 USE, NAME, RESOLUTION = map(COLUMNS.index, ("Use", "Name", "Resolution"))
 _LAYER, _BAND = map(COLUMNS.index, ("Layer", "Band"))
 _LEAST_ROWS, _USUAL_ROWS = 5, 13
-_MOST_LETTERS = 32  # in a line of a cell; longer text is wrapped
+_MOST_LETTERS = 40  # in a line of a cell; longer text is wrapped
 _FOLDED_LETTERS = 70
 _EDITABLE = QT_TR_NOOP("Double-click to change it; clear it to infer it again.")
 _LEFT_OUT = QT_TR_NOOP("{} left out")
@@ -110,6 +110,7 @@ class BandGrid(QTableWidget):
         if self._is_fold(index):
             self._is_open = not self._is_open
             self._fold()
+            self.updateGeometries()  # or the scroll bar would not know of the new rows yet
             self.scrollToItem(self.item(index, USE), QAbstractItemView.ScrollHint.PositionAtTop)
 
     def _fold(self) -> None:

@@ -89,7 +89,7 @@ def test_published_method_matches_the_authors_code(real_data):
     np.testing.assert_allclose(apex_errors(real_data, "published"), expected, rtol=0.05)
 
 
-def test_adaptive_method_beats_every_figure_of_the_paper(real_data):
+def test_adaptive_method_beats_the_paper_without_shift_correction_and_bicubic_with_it(real_data):
     """APEX's B11 lies a third of a pixel off its guides, and so does its truth: moving it counts as error."""
     best = [0.098, 0.051, 0.036, 0.031, 0.029, 0.082, 0.043, 0.060]
     assert (apex_errors(real_data, "adaptive", move=False) < best).all()

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry import Placement, Window
-from ..resample import Patch, block_mean, high_pass, low_pass
+from ..blocks import block_means
+from ..resample import high_pass, low_pass
 from ..workspace import Workspace
 from .alignment import Aligned
 
@@ -83,16 +83,11 @@ def _details(aligned: Aligned, side: int) -> np.ndarray:
     shape = inside.shape[0] // side, inside.shape[1] // side
     if min(shape) < 3:
         return np.empty((len(stack.values), 0), np.float32)
-    grid, origin = Placement.aligned(shape, side), Window(0, 0, *inside.shape)
-
-    def block_means(planes: np.ndarray) -> np.ndarray:
-        return block_mean(grid)(Patch(planes, origin), grid.window, space).values
-
-    details = high_pass(block_means(stack.at(inside)), space)[:, 1:-1, 1:-1]
+    details = high_pass(block_means(stack.at(inside), side, np.float32), space)[:, 1:-1, 1:-1]
     if aligned.usable is None:
         return details.reshape(len(details), -1)
     holes = ~aligned.usable.all(axis=0)[inside.within(stack.window)]
-    near_hole = low_pass(block_means(holes[None].astype(np.float32)), space)[0, 1:-1, 1:-1] > 0
+    near_hole = low_pass(block_means(holes[None], side, np.float32), space)[0, 1:-1, 1:-1] > 0
     return details[:, ~near_hole]
 
 

@@ -12,6 +12,7 @@ from ...core.geometry import Placement, Window
 from ...core.layout import Layout
 from ...core.tile import StoredBand
 from ...errors import RessrError
+from ...methods import DEFAULT
 from ...monitor import Monitor, ProgressSpan, Quiet
 from ...options import METHODS, Settings
 from ...scene.scene import Scene
@@ -51,7 +52,7 @@ def _assess(scene: Scene, settings: Settings, monitor: Monitor) -> Assessment:
             options = replace(settings.method, method=method)
             return fit_scene(scene.layout, area, reader.sample, options, workers, listener)
 
-        fit = fitted("adaptive", ProgressSpan(monitor, 0, 0.2))
+        fit = fitted(DEFAULT, ProgressSpan(monitor, 0, 0.2))
         trials: dict[int, list[Trial]] = {group: [] for group in range(1, len(layout.groups))}
         views = []
         margin = min(2 * layout.coarsest**2, _MOST_MARGIN)
@@ -67,7 +68,7 @@ def _assess(scene: Scene, settings: Settings, monitor: Monitor) -> Assessment:
             views.append((detail, view.moved(patch.top, patch.left)))
             monitor.progress(0.2 + 0.7 * done / len(patches))
         method = settings.method.method
-        chosen = fit if method == "adaptive" else fitted(method, Quiet(monitor))
+        chosen = fit if method == DEFAULT else fitted(method, Quiet(monitor))
         pairs = previews(chosen, reader.sample, workers, max(views)[1], _pictures(scene, layout))
     report = fit.model.report
     monitor.tell((), report.warnings)

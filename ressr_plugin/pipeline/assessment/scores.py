@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.metrics import similarity_map, spectral_angles
+from ...methods import BASELINE
 from ...options import METHODS
 from .pictures import Preview, busiest
 
@@ -47,7 +48,7 @@ class BandScore:
 
     def gained(self, method: str) -> bool:
         """Whether the method's error is at least `LEAST_GAIN` below bicubic's."""
-        return self.nrmse[method] < (1 - LEAST_GAIN) * self.nrmse["bicubic"]
+        return self.nrmse[method] < (1 - LEAST_GAIN) * self.nrmse[BASELINE]
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Assessment:
     @property
     def gain(self) -> float:
         """The share by which the method's NRMSE is below bicubic's."""
-        return 1 - self.overall(self.method)["nrmse"] / self.overall("bicubic")["nrmse"]
+        return 1 - self.overall(self.method)["nrmse"] / self.overall(BASELINE)["nrmse"]
 
     @property
     def without_gain(self) -> list[BandScore]:
@@ -95,7 +96,7 @@ class Assessment:
     def headline(self) -> str:
         """The verdict in one plain sentence."""
         failed = [band.name for band in self.without_gain]
-        if self.method == "bicubic":
+        if self.method == BASELINE:
             return "Bicubic only interpolates: choose another method to see what sharpening gains."
         if len(failed) == len(self.bands):
             return "Sharpening does not help on this scene: plain interpolation does as well."

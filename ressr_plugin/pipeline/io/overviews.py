@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.blocks import block_sums
 from ...core.encoding import Encoding
 from ...core.geometry import Window
 from .spool import Spool, Spooled
@@ -49,17 +50,12 @@ def halve(image: np.ndarray, encoding: Encoding, out: np.ndarray) -> None:
     precision = np.float32 if image.itemsize <= 2 else np.float64
     valid = encoding.valid(image)
     if valid is None:
-        encoding.encode(_block_sums(image, precision), 0.25, 0, out)
+        encoding.encode(block_sums(image, 2, precision), 0.25, 0, out)
         return
-    counts = _block_sums(valid.view(np.uint8), np.uint8)
+    counts = block_sums(valid.view(np.uint8), 2, np.uint8)
     if counts.any():
         # Zeros add nothing to a sum, and most products mark their holes with them.
-        sums = _block_sums(image if encoding.nodata == 0 else np.where(valid, image, 0), precision)
+        sums = block_sums(image if encoding.nodata == 0 else np.where(valid, image, 0), 2, precision)
         sums /= np.maximum(counts, 1)
         encoding.encode(sums, 1, 0, out)
     encoding.blank(out, counts > 0)
-
-
-def _block_sums(image: np.ndarray, precision: type) -> np.ndarray:
-    rows = np.add(image[::2], image[1::2], dtype=precision)
-    return rows[:, ::2] + rows[:, 1::2]

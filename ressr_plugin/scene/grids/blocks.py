@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.blocks import block_sums
 from ...core.geometry import Window
 from ...core.tile import StoredBand
 
@@ -45,19 +46,15 @@ class Blocks:
         known[stored.window.within(whole)] = True if valid is None else valid
         padded = np.zeros(whole.shape, values.dtype)
         np.copyto(padded[stored.window.within(whole)], values, where=True if valid is None else valid)
-        counts = self._sums(known, np.int32)
+        counts = block_sums(known, self.size, np.int32)
         if self.copied:
             result = padded[:: self.size, :: self.size].copy()
             for row, column in np.ndindex(self.size, self.size):
                 part = np.s_[row :: self.size, column :: self.size]
                 np.copyto(result, padded[part], where=known[part])
         else:
-            result = as_stored(self._sums(padded, np.float64) / np.maximum(counts, 1), values.dtype)
+            result = as_stored(block_sums(padded, self.size) / np.maximum(counts, 1), values.dtype)
         return StoredBand(result, None if counts.all() else counts > 0, window)
-
-    def _sums(self, image: np.ndarray, dtype: type) -> np.ndarray:
-        rows = image.reshape(-1, self.size, image.shape[1]).sum(axis=1, dtype=dtype)
-        return sum((rows[:, column :: self.size] for column in range(1, self.size)), rows[:, :: self.size])
 
 
 def block_sizes(ratio: float) -> list[int]:

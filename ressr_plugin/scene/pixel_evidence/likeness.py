@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.blocks import block_means
 from .band_pixels import BandPixels
 from .probes import with_nan
 
@@ -38,10 +39,8 @@ def _cell_means(bands: Sequence[BandPixels], cell: int) -> np.ndarray:
     columns = [np.empty((len(bands), 0))]
     for probes in zip(*(band.measured for band in bands)):
         if len({probe.window for probe in probes}) == 1:
-            height, width = (side // cell for side in probes[0].window.shape)
             images = np.stack(list(map(with_nan, probes)))
-            cut = images[:, : height * cell, : width * cell].reshape(len(probes), height, cell, width, cell)
-            columns.append(cut.mean(axis=(2, 4)).reshape(len(probes), -1))
+            columns.append(block_means(images, cell).reshape(len(probes), -1))
     cells = np.concatenate(columns, axis=1)
     cells = cells[:, np.isfinite(cells).all(axis=0)]
     if cells.shape[1] < _ENOUGH_CELLS:

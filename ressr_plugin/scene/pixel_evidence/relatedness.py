@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 
+from ...core.blocks import block_means
 from ...core.geometry import Window
 from ...raster import crs
 from ...raster.grid import Grid
@@ -67,7 +68,5 @@ def _image(source: Source, window: Window) -> np.ndarray:
 
 
 def _averaged(source: Source, window: Window, factor: int, target: Grid) -> np.ndarray:
-    height, width = (side // factor for side in window.shape)
-    image = _image(source, window)[: height * factor, : width * factor]
-    means = image.reshape(height, factor, width, factor).mean(axis=(1, 3))
+    means = block_means(_image(source, window), factor)
     return crs.warp(means, source[1].file.grid.regridded(means.shape, window[:2], factor), target)
