@@ -1,4 +1,4 @@
-"""Sums and means over square blocks of pixels. For grids at any ratio or offset, see `resample.block_mean`."""
+"""Sums and means over square blocks of pixels. For any other ratio or offset, see `resample.block_mean`."""
 
 from __future__ import annotations
 
