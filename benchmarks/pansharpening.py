@@ -125,7 +125,12 @@ def ergas(pair: Pair, pan_mtf: float) -> dict[str, float]:
 
 
 class Look(NamedTuple):
-    """Of the visible bands' brightness at full resolution. docs/accuracy.md defines the three."""
+    """Of the visible bands' brightness at full resolution.
+
+    Crispness is the finest detail over the coarser detail, as a share of the pan band's. A cell keeps its
+    detail if it has at least half of Gram-Schmidt's. Ripple is the variation on ground that is flat in the
+    pan band and near an edge, over Gram-Schmidt's. For each, 1 is best.
+    """
 
     crispness: float
     kept: float

@@ -1,4 +1,4 @@
-"""ResSR as published by Duba-Sullivan, Reid, Voisin, Bouman and Buzzard; docs/methods.md has the steps."""
+"""ResSR as published by Duba-Sullivan, Reid, Voisin, Bouman and Buzzard; docs/methods.md outlines it."""
 
 from __future__ import annotations
 

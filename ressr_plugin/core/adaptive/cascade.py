@@ -53,7 +53,7 @@ class _Ready(NamedTuple):
 
 @dataclass(frozen=True)
 class AdaptiveModel:
-    """Steps 4 to 10 of docs/methods.md. The members are those of `Model`."""
+    """Steps 4 to 10 of this package's description. The members are those of `Model`."""
 
     layout: Layout
     stages: dict[int, Stage]
