@@ -1,6 +1,6 @@
 """The adaptive method, plainly: whole arrays without holes, float64, and none of the product's code.
 
-The steps are those of ressr_plugin.core.adaptive. Images are scaled as in the published method, and stacks are
+The steps are those of `core.adaptive`. Images are scaled as in the published method, and stacks are
 planes × rows × columns. Try an idea here first; tests/core/test_transcription.py keeps the fast path in step.
 """
 

@@ -52,7 +52,8 @@ def _fill_alike(patch: Patch, certainty: np.ndarray, radius: int, space: Workspa
         for row in range(len(patch.values)):
             band = patch.band(row)
             with space.scope():
-                # No rim may see what another one has filled in.
+                # All rims are spread before any is written, so that none reads pixels that another has
+                # filled.
                 totals = [spread(band, rim, space).values for rim, _ in shares]
                 for total, (rim, share) in zip(totals, shares):
                     total *= share

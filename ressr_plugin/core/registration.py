@@ -88,7 +88,7 @@ def _edges(planes: np.ndarray, known: np.ndarray) -> np.ndarray:
     strength = np.sqrt(np.square(np.gradient(planes, axis=(1, 2))).sum(axis=(0, 1)))
     strength = np.minimum(strength, np.percentile(strength[counted], _STRONGEST)) * counted
     edges = (strength - _mean_around(strength, counted)) * counted
-    # Calm and busy ground count alike, or two unrelated towns would match each other.
+    # Edges are divided by their local strength. Otherwise any two towns would correlate, just for being busy.
     energy = _mean_around(np.square(edges), counted)
     return np.array([edges / np.sqrt(energy + _CALM * energy[counted].mean() + 1e-20), counted])
 

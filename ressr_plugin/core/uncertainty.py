@@ -10,7 +10,8 @@ from .workspace import Workspace
 
 REACH = 4
 """In coarse pixels: how far `missed_detail` looks."""
-_MISSED_PER_SEEN = 2.0  # natural ground has about this much detail below a pixel, for each unit just above it
+# Natural ground has about this many times more detail within a pixel than between neighbouring pixels.
+_MISSED_PER_SEEN = 2.0
 
 
 def missed_detail(coarse: Patch, grid: Placement, window: Window, space: Workspace) -> np.ndarray:

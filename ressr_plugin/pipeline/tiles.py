@@ -150,7 +150,7 @@ class TileMaker:
         scaling, output, part = self.fit.scaling, target.output, estimate.window.within(target.window)
         spread, flag = scaling.spreads[output.band], scaling.saturated[output.band]
         gain, bias = output.gain * spread.range, output.bias + output.gain * spread.centre
-        # No estimate may pass for the flag.
+        # Estimates stay below the value that marks saturation, or they would be read as saturated.
         below_flag = flag and flag in _TOP_VALUES and spread.centre + spread.range / 2 < flag and gain > 0
         most = output.gain * (flag - 1) + output.bias if flag and below_flag else np.inf
         self.encoding.encode(estimate.values, gain, bias, target.values[part], most)

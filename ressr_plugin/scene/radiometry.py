@@ -158,7 +158,8 @@ def _is_stored_as_delivered(band: InputBand, factors: Conversion) -> bool:
     if stored.kind != "f":
         return True
     values = band.pixels.values
-    # Interpolation leaves fractions. Of bytes, those cannot be told from radiance.
+    # Warping gives a product's whole numbers fractions, so large fractions may still be its values. That does
+    # not hold for a product of bytes, whose range is that of radiance too.
     most_converted = _MOST_PERCENT if own == _UNSCALED else _MOST_REFLECTANCE
     is_interpolated = delivered.itemsize > 1 and values.max(initial=0) > most_converted
     return bool(is_interpolated or (values == np.rint(values)).all())

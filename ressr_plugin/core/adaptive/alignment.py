@@ -19,7 +19,8 @@ from ..workspace import Workspace
 from .drift import Drift, drifted, warped
 from .sensor import Psf
 
-_DEBLUR = 1.2  # a three-tap filter needs this much more than the variance that it is to undo
+# A three-tap filter undoes less blur than it is set to, so it is set this many times higher.
+_DEBLUR = 1.2
 _SLIGHT_BLUR = 0.13  # square coarse pixels up to which that filter is accurate
 _SOUND_COVERAGE = 0.4  # of a coarse pixel's footprint, from which the guides' mean over it is taken as it is
 _USABLE = 0.6  # the coverage from which a pixel counts toward local weights
@@ -164,7 +165,8 @@ class Alignment:
             self._subtract_predictions(source, known, Patch(stack, window), rows, changed, space)
             if certainty is not None:
                 holes.fill(Patch(aligned, window), certainty, holes.FILL_RADIUS, space)
-            # Where it can be, only the residual is resampled. The prediction holds the aliasing.
+            # Only the residual is resampled if the prediction can be made anew at the group's place, since
+            # resampling the whole band would smear its aliasing.
             self._onto_group(Patch(aligned, window), [each for each in owns if each[1].degrade], space)
             for index in changed:
                 with space.scope():
@@ -239,7 +241,8 @@ def _mean_of_known(
         return None
     with space.scope():
         coverage = degrade(known, window, space).values[0].copy()
-    coverage[np.abs(coverage - 1) < 1e-4] = 1  # rounding is no hole
+    # Coverage that misses 1 only by rounding must not count as a hole.
+    coverage[np.abs(coverage - 1) < 1e-4] = 1
     out /= np.maximum(coverage, 0.1)
     return coverage
 

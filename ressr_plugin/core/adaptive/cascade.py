@@ -215,7 +215,8 @@ def _mixed(mixing: np.ndarray, sources: Sequence[np.ndarray], space: Workspace) 
     """`mix` of two stacks of planes, as if they were one."""
     first, second = sources
     guides = mix(mixing[:, : len(first)], first, space.take(len(mixing), *first.shape[1:]))
-    start = int(mixing[:, len(first) :].any(axis=1).argmax())  # leading guides take the first stack alone
+    # The mixtures before this one have no weight on the second stack, and can skip it.
+    start = int(mixing[:, len(first) :].any(axis=1).argmax())
     with space.scope():
         guides[start:] += mix(mixing[start:, len(first) :], second, space.take(*guides[start:].shape))
     return guides

@@ -13,7 +13,8 @@ from ..geometry import Axis, Placement, Window
 from .drift import Drift
 from .patches import SamplePatch
 
-_MOST_CELLS, _LEAST_CELLS = 11, 9  # along a side; in all
+# The most cells along one side, and the fewest in all.
+_MOST_CELLS, _LEAST_CELLS = 11, 9
 _LEAST_CELL_SIDE = 10  # coarse pixels
 _DEPENDENCE = 4  # high-passed pixels that are worth one independent one
 _LOCAL_SCATTER = 0.015  # coarse pixels by which shading moves a cell, however many pixels it has
@@ -44,7 +45,8 @@ class Cells:
         self._count, self._cells, sums = math.prod(counts), [], np.zeros((3, math.prod(counts)))
         for patch in patches:
             places = np.mgrid[patch.window.within(area)].reshape(2, -1) + 0.5
-            # The patches of a large scene are far apart. Each is one cell, so that none vouches for itself.
+            # The patches of a large scene are far apart, so each becomes one cell. Two cells of one patch
+            # would predict each other well, and make any field look trustworthy.
             whole = all(
                 side * 2 > own * count for side, own, count in zip(area.shape, patch.window.shape, counts)
             )
@@ -76,7 +78,8 @@ class Cells:
         noise = 1 / precision[:, used] + (_LOCAL_SCATTER * self._grid.factor) ** 2
         centred = left - np.average(left, 1, 1 / noise)[:, None]
         if np.average(centred**2, 1, 1 / noise).sum() < (_LEAST_CHANGE * self._grid.factor) ** 2:
-            return None  # no smooth field through the cells could vary enough
+            # The cells' shifts differ too little for a drift to be worth correcting.
+            return None
         places = self._centres[:, used] / max(self._area.shape)
         nodes = self._nodes()
         fields, errors, plain = [], 0.0, 0.0

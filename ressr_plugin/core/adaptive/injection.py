@@ -18,7 +18,8 @@ from .mixture import Mixture
 _OUTLIER = 3.5  # times the residual that the guides' local detail gives reason to expect
 _LEAST_OUTLIER = 0.03  # band ranges
 _NOISE_MARGIN = 2  # a residual's energy must be this many times the noise's before it is corrected at all
-_SMOOTHING = 0.3  # the correction runs backward by this share where a residual is all noise
+# Where a residual is all noise, this share of it is subtracted, which smooths the band.
+_SMOOTHING = 0.3
 # The high-pass keeps only a part of the aliasing, so the degraded guide gets more than was found. The second
 # figure is what a further high-pass leaves of that.
 _ALIASING_IN_GUIDE, _ALIASING_IN_DETAIL = np.float32(1.3), np.float32(0.75)

@@ -20,7 +20,8 @@ _RIDGE = 1e-4  # of each band's variance
 _BLOCK = 3  # coarse pixels, whose mean has little aliasing left
 _PIXELS_PER_BAND = 12  # with fewer, a mixture would fit by chance
 _GROUND_MARGIN = 2  # ground that the bands miss may be this many times more prominent in the finer detail
-_SLIGHT_MISFIT = 0.015  # so little leaves no ripple, and may as well be the guide's own fault
+# A smaller misfit causes no visible ripple, and may be the guide's noise, so it is not taken for aliasing.
+_SLIGHT_MISFIT = 0.015
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ WHITE_NOISE_ENERGY = 13 / 36
 """The mean square of the high-pass of white noise whose variance is 1."""
 _CELL = 8
 _CALM_SHARE, _LEAST_CALM = 0.15, 4  # of the cells
-_GROUND_IN_CORNER = 0.2  # what ground leaves in the spectrum's corner, for each unit that noise does
+# Ground detail puts this share as much of its energy into the highest frequencies as noise does.
+_GROUND_IN_CORNER = 0.2
 
 
 def noise_variances(parts: Iterable[tuple[np.ndarray, np.ndarray | None]], count: int) -> np.ndarray:

@@ -24,7 +24,9 @@ _FLAT_SCENE = 8  # or the guides' mean detail over this, if that is more
 _CLOUD = 3  # a pixel this many times brighter than dark ground in most guides counts half toward the PSF
 _CLOUD_EDGE = 3  # coarse pixels around a cloud that count as its thin edge
 _LEAST_CLEAR = 0.01
-_ROUGH_SIDE, _ROUGH_FULL_WEIGHT = 64, 90  # pixels of each patch; percentile
+# The side in pixels that is used of each patch, and the percentile of detail up to which a pixel counts
+# fully.
+_ROUGH_SIDE, _ROUGH_FULL_WEIGHT = 64, 90
 
 
 class SamplePatch(NamedTuple):

@@ -16,10 +16,11 @@ from .sensor import Psf
 # a band's own shift must lower its misfit by a share that grows with that misfit, and have a least size.
 _SHIFT_GAIN_PER_MISFIT = 0.15
 _LEAST_SHIFT = 0.035  # coarse pixels
-# Chance alone finds a shift that lowers the misfit by as much as about 100 pixels hold of it, and by far more
-# where a band is predicted badly, since a few features then decide.
+# Even without a true shift, the best one lowers the misfit by about 100 pixels' share of it. It lowers it by
+# far more where a band is predicted badly, since a few features then decide.
 _CHANCE_PIXELS, _CHANCE_PIXELS_PER_MISFIT = 100, 1500
-_OWN_BLUR = (0.003, 0.055)  # a band's differs from the group's by this many square coarse and fine pixels
+# A band keeps its own blur if that differs from the group's by this many square coarse and fine pixels.
+_OWN_BLUR = (0.003, 0.055)
 
 
 class BandFit(NamedTuple):
@@ -43,7 +44,7 @@ class BandFit(NamedTuple):
 
         def loss(given: np.ndarray) -> float:
             offset = given - self.psf.shift
-            # Even the worst shift leaves no more unexplained than all of the band.
+            # The parabola is capped, since no shift can leave more than the whole band unexplained.
             return min(float(offset @ self.curvature @ offset), 1 / misfit - 1)
 
         chance = _CHANCE_PIXELS + _CHANCE_PIXELS_PER_MISFIT * misfit**2

@@ -183,7 +183,8 @@ class PsfFitter:
         span = range(-math.floor(MAX_SHIFT), math.floor(MAX_SHIFT) + 1)
         lags = np.array(list(itertools.product(span, span)))
         lagged = next(self._executor.map(lambda psf: self._lagged(psf, lags.tolist(), True), [typical]))
-        # A high-pass turns up inverted one pixel off, and a regular pattern again and again: prefer no shift.
+        # High-passed images also correlate one pixel off, with the sign reversed, and crop rows correlate at
+        # every period. So a larger shift must explain more to win.
         gains = np.array([1 - each.unexplained for each in lagged]) / (1 + 0.1 * np.hypot(*lags.T))[:, None]
         common = int(gains.mean(axis=1).argmax())
         own = gains.max(axis=0) > np.maximum(_OWN_LAG * gains[common], 0.1)

@@ -35,7 +35,7 @@ def stretch(image: np.ndarray, reference: np.ndarray) -> np.ndarray:
 def busiest(image: np.ndarray, side: int) -> tuple[float, Window]:
     """The square of rows × columns with the most detail, after a measure of that. NaN has none."""
     height, width = image.shape
-    # The root keeps one cloud edge from outweighing a landscape.
+    # The square root keeps one bright cloud edge from outweighing an area full of ordinary detail.
     detail = np.nan_to_num(np.abs(np.diff(image, prepend=image[:, :1])) ** 0.5)
     squares = [
         Window(top, left, min(top + side, height), min(left + side, width))

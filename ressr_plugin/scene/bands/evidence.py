@@ -192,7 +192,8 @@ def _clues(
         clues.append(Clue(band.info.description.strip(), BY_DESCRIPTION))
     if len(images) == 1:
         stem = stem_of(layer.info.path)
-        if layer.layer.label != stem:  # the user renamed the layer, which speaks before its file
+        # A name that the user gave the layer outranks its file's name.
+        if layer.layer.label != stem:
             clues.append(Clue(layer.layer.label, BY_LAYER, shared))
         clues.append(Clue(stem, BY_FILE, shared))
     clues.append(Clue(band.source, BY_SOURCE))

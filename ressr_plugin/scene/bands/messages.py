@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-from ..grids.blocks import OVERSAMPLED
+from ..grids.blocks import NEARLY, OVERSAMPLED
 from ..layers import Absent, stem_of
 from ..reasons import LeftOut, Reason
 from .evidence import BY_ORDER, BY_PIXELS, BY_POSITION, BY_USER
@@ -208,7 +208,7 @@ def _coarsened(rows: Sequence[Row]) -> Iterator[str]:
     for row in rows:
         sources = row.given.info.sources
         if any(
-            each.source and each.target and each.source.width > 1.1 * each.target.width for each in sources
+            each.source and each.target and each.source.width > NEARLY * each.target.width for each in sources
         ):
             names.append(row.name)
     if names:

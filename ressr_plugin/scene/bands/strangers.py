@@ -110,7 +110,7 @@ def _is_unrelated(band: InputBand, core: Bands) -> bool:
     first, *others = witnesses = [(each.layer, each.source) for each in _some(under)]
     # A comparison that cannot be made gives NaN, which fails both tests.
     is_unlike_all = all(relatedness((band.layer, band.source), each) <= _RELATED for each in witnesses)
-    # That means something only where the scene's own bands are found related.
+    # Being unlike the scene's bands counts against a layer only if those bands are like each other.
     return is_unlike_all and any(relatedness(first, other) > _SURELY_RELATED for other in others)
 
 

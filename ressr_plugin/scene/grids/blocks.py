@@ -15,6 +15,8 @@ from ...core.tile import StoredBand
 
 OVERSAMPLED = 1.45
 """From here a ratio of pixel sizes rounds to 2; below it, nominal sizes merely differ from real ones."""
+NEARLY = 1.1
+"""Pixel sizes whose ratio is below this count as one resolution."""
 _ENOUGH_LINES = 6
 
 
@@ -96,7 +98,8 @@ class Edges(NamedTuple):
         if min(map(len, self.lines)) < _ENOUGH_LINES:
             return 0
         period = int(np.gcd.reduce(np.concatenate([np.diff(each) for each in self.lines])))
-        # A few boundaries may lie on a lattice by chance; measured pixels change on nearly all of it.
+        # A few changes of value can be evenly spaced by chance. Repeated pixels are assumed only if the value
+        # changes at most of the lines with that spacing.
         return period if period == 1 or self.share * period > 0.5 else 0
 
     def blocks(self, sizes: Sequence[int]) -> Blocks | None:

@@ -16,11 +16,11 @@ from ...raster import crs
 from ...raster.grid import Grid
 from ...raster.interface import RasterError
 from ..mosaic.warping import WarpedView
+from .blocks import NEARLY
 from .unrectified import image_points
 from .views import CroppedView, View
 
 _SNAP = 0.01  # fine pixels: less than this across a whole raster is rounding in its header
-_SAME_RESOLUTION = 1.1
 
 
 class Member(NamedTuple):
@@ -48,7 +48,7 @@ class CommonGrid:
 def is_one_resolution(views: Sequence[View]) -> bool:
     """Whether no band is coarse enough to be sharpened by another."""
     sizes = _pixel_sizes([view.grid for view in views])
-    return max(sizes) < _SAME_RESOLUTION * min(sizes)
+    return max(sizes) < NEARLY * min(sizes)
 
 
 def align(members: Sequence[Member]) -> CommonGrid:
@@ -198,7 +198,7 @@ def _warnings(
     astray = [
         member.name
         for member, placement in zip(members, placements)
-        if placement.factor < _SAME_RESOLUTION and not placement.is_finest
+        if placement.factor < NEARLY and not placement.is_finest
     ]
     unknown = [member.name for member, grid in zip(members, grids) if bool(grid.crs) != bool(reference.crs)]
     messages = [

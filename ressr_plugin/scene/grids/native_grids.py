@@ -13,12 +13,10 @@ from ..bands.table import BandTable, Row
 from ..mosaic.mosaic_view import mosaic
 from ..nodata.collars import CollaredView
 from ..nodata.fill import Holes, brightest_first
-from .blocks import Blocks, averaged_warning, block_sizes, copied_note
+from .blocks import NEARLY, Blocks, averaged_warning, block_sizes, copied_note
 from .common_grid import CommonGrid, Member, align, is_one_resolution
 from .unrectified import lost_georeferencing, with_transforms
 from .views import FileView
-
-_NEARLY = 1.1
 
 
 def place_bands(
@@ -79,9 +77,9 @@ def _native_blocks(table: BandTable) -> dict[Row, Blocks]:
             sizes[tile] = block_sizes(ratio)
             if blocks := tile.given.pixels.edges.blocks(sizes[tile]):
                 # The guides set the output's pixels, which must not end up coarser than the sensor's.
-                is_averaged_guide = not blocks.copied and native < _NEARLY * finest
+                is_averaged_guide = not blocks.copied and native < NEARLY * finest
                 found[tile] = (
-                    replace(blocks, size=math.floor(_NEARLY * ratio)) if is_averaged_guide else blocks
+                    replace(blocks, size=math.floor(NEARLY * ratio)) if is_averaged_guide else blocks
                 )
     settled = {tile: found.get(tile) or _as_its_like(tile, sizes, found) for tile in sizes}
     return {tile: blocks for tile, blocks in settled.items() if blocks.size > 1}

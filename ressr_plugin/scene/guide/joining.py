@@ -12,6 +12,7 @@ from ...errors import RessrError
 from ...raster.grid import Grid
 from ...raster.interface import RasterError
 from ..bands.table import Row
+from ..grids.blocks import NEARLY
 from ..grids.common_grid import placement_on
 from ..grids.views import FileView, View
 from ..mosaic.mosaic_view import part_of
@@ -19,7 +20,7 @@ from ..mosaic.overlap import shared_share
 from ..radiometry import radiometry_of
 from ..scene import Band, Guide, Scene, layout_of
 from .image import GuideImage
-from .output_grid import NEARLY, on_grid, output_grid, pixel_size
+from .output_grid import on_grid, output_grid, pixel_size
 from .tone import LinearView, is_photo
 
 _LEAST_SIDE = 4  # of the scene's pixels

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from datetime import date
 
 from ..bands.messages import some
+from ..grids.blocks import NEARLY
 from ..producer_metadata import Acquisition
 from ..scene import Guide
-from .output_grid import NEARLY, USUAL_FACTOR, pixel_size, size_text
+from .output_grid import USUAL_FACTOR, pixel_size, size_text
 
 _YEAR = 366  # days
 

@@ -10,6 +10,7 @@ from ...errors import RessrError
 from ...raster import crs
 from ...raster.averaging import averaged
 from ...raster.grid import Grid
+from ..grids.blocks import NEARLY
 from ..grids.common_grid import placement_on
 from ..grids.views import FileView, View
 from ..mosaic.mosaic_view import mosaic, part_of
@@ -17,8 +18,6 @@ from ..mosaic.warping import WarpedView
 
 USUAL_FACTOR = 4
 """By default, the result is at most this many times finer than the scene."""
-NEARLY = 1.1
-"""Pixel sizes that differ by less than this factor count as alike."""
 _SAME_SIZE = 1e-3
 
 

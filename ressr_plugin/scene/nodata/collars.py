@@ -52,7 +52,8 @@ def filled_corners(probes: Sequence[StoredBand], whole: Window) -> frozenset[tup
             rest = np.concatenate([probe.valid_values(probe.window) for probe in probes])
             rest = rest[(rest != values[0, 0]) & (rest != 0)]
             low, high = (float(rest.min()), float(rest.max())) if len(rest) else (fill, fill)
-            # A saturated cloud ends a ramp, and fill does not. Dark water may be clamped just above 0.
+            # Fill is separated from the real values by a gap, while a saturated cloud is not. A low value
+            # above 0 is never fill, since dark water may be clamped to it.
             gap = _CLEAR * max(high - low, abs(high))
             if fill > high + gap or fill < min(low - gap, 0) or fill < 0 < low:
                 found.add((corner, fill))

@@ -16,7 +16,8 @@ from .missing import Missing, is_value, representable, stated_rule, tagged_value
 from .validity import valid_range
 
 _SOLID_ZEROS = 0.02  # of the sample: more than a signed signal lands on by chance
-_BANDS_THAT_AGREE = 3  # in one file, whose common zeros are a collar whatever other files show
+# If so many bands of one file are 0 in the same corner, that is a collar, whatever other files show.
+_BANDS_THAT_AGREE = 3
 
 
 @dataclass(frozen=True)
@@ -163,7 +164,8 @@ def _with_guesses(row: Row, rule: Missing, zero_is_fill: bool, around: Sequence[
         if not any(is_value(np.array([fill], dtype), each)[0] for each in suspects):
             suspects, seen = [*suspects, fill], [*seen, fill]
     zero = [0.0] if zero_is_fill else []
-    # An integer output needs a value for its holes. In a float one, only NaN can be mistaken for nothing.
+    # An integer output needs a nodata value, so it takes the fill. A float output uses NaN, which no
+    # measurement can equal.
     adopted = [] if dtype.kind == "f" else [*seen, *zero]
     others = [fill for fill in (*suspects, *zero) if fill not in adopted]
     return replace(rule, values=(*rule.values, *adopted), others=tuple(others), suspects=tuple(suspects))

@@ -16,7 +16,8 @@ Claim = Sequence[float]
 _SAME = np.log(OVERSAMPLED)
 # On Sentinel-2 clips of land, water, snow and cloud, a 20 m band was smoother than a 10 m one by 0.1 to 1.6.
 _PLAIN = 0.2
-_CLEAR_SLOPE = 0.4  # of smoothness over the logarithm of the resolution
+# How steeply smoothness must rise with the logarithm of the resolution to confirm an order of bands.
+_CLEAR_SLOPE = 0.4
 
 
 @dataclass(frozen=True)
