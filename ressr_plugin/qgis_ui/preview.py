@@ -3,20 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from qgis.core import (
     Qgis,
-    QgsApplication,
     QgsProcessingAlgorithm,
-    QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
-    QgsProcessingFeedback,
-    QgsProcessingOutputLayerDefinition,
-    QgsProcessingUtils,
-    QgsProject,
-    QgsRasterLayer,
     QgsReferencedRectangle,
 )
 from qgis.PyQt.QtCore import pyqtSlot
@@ -24,21 +16,19 @@ from qgis.PyQt.QtWidgets import QDialogButtonBox, QPushButton
 from qgis.utils import iface
 
 from ..errors import RessrError
-from ..labels import OFFSET_NOTE, QT_TR_NOOP
+from ..labels import QT_TR_NOOP
 from ..scene.grids.common_grid import extent_window
 from ..scene.scene import Scene
 from .band_table import BandTableWidget
 from .inputs import Values, processing_context, read_settings
-from .loaded_layers import showing
+from .preview_run import PreviewRun
 from .resources import translated
-from .results import PREVIEW_PREFIX
 
 _START, _CANCEL = QT_TR_NOOP("Preview"), QT_TR_NOOP("Cancel Preview")
 _HELP = QT_TR_NOOP("Sharpen only what the map shows, into a temporary layer that replaces the last preview.")
 _OUTSIDE = QT_TR_NOOP("The map shows nothing of the area to sharpen. Move it there, and preview again.")
 _TOO_LARGE = QT_TR_NOOP("The map shows {} × {} pixels, too many for a preview. Zoom in, or press Run.")
 _MOST_PIXELS = 4096**2
-_QUICK_FILE = {"ERROR_MAP": None, "COG": False, "COMPRESS": 0, "BEFORE_LAYER": True}
 
 
 def add_preview_button(table: BandTableWidget, values: Callable[[], Values]) -> PreviewButton | None:
@@ -69,7 +59,7 @@ class PreviewButton(QPushButton):
         self._bar, self._progress = dialog.messageBar(), dialog.setPercentage
         self._algorithm, self._values = algorithm, values
         self._scene: Scene | None = None
-        self._run: _Run | None = None
+        self._run: PreviewRun | None = None
         self.clicked.connect(self._start_or_cancel)
         self.offer(None)
 
@@ -92,7 +82,7 @@ class PreviewButton(QPushButton):
 
     def _start(self, scene: Scene) -> None:
         context, values = processing_context(), self._values()
-        values = {**values, **_QUICK_FILE, "EXTENT": self._area(values, context)}
+        values = {**values, "EXTENT": self._area(values, context)}
         asked = read_settings(self._algorithm, values, context).scene
         try:
             window = extent_window(scene.grid, asked.bounds or (0, 0, 0, 0), asked.bounds_crs)
@@ -100,7 +90,7 @@ class PreviewButton(QPushButton):
             raise RessrError(translated(_OUTSIDE) if scene.grid.transform else str(error)) from None
         if window.area > _MOST_PIXELS:
             raise RessrError(translated(_TOO_LARGE).format(*window.shape[::-1]))
-        self._run = _Run(self._algorithm, values, context)
+        self._run = PreviewRun(self._algorithm, values, context)
         self.setText(translated(_CANCEL))
         self.destroyed.connect(self._run.cancel)
         self._run.progressChanged.connect(self._progress)
@@ -127,47 +117,3 @@ class PreviewButton(QPushButton):
 
     def _tell(self, problem: str) -> None:
         self._bar.pushMessage(translated(_START), problem, Qgis.MessageLevel.Warning, 0)
-
-
-class _Run(QgsProcessingFeedback):
-    """One preview, in QGIS's task manager. It may outlive its dialog."""
-
-    # The task holds the feedback and the context only by their addresses.
-    _running: ClassVar[set[_Run]] = set()
-
-    def __init__(
-        self, algorithm: QgsProcessingAlgorithm, values: Values, context: QgsProcessingContext
-    ) -> None:
-        super().__init__(False)
-        self.problems: list[str] = []
-        self._context = context
-        # One path for all previews, so that each takes over the last one's layer, as any second run does.
-        self._path = Path(QgsProcessingUtils.tempFolder(), "ressr_preview.tif")
-        output = QgsProcessingOutputLayerDefinition(str(self._path), QgsProject.instance())
-        self._task = QgsProcessingAlgRunnerTask(algorithm, {**values, "OUTPUT": output}, context, self)
-
-    def start(self, finish: Callable[[], None]) -> None:
-        """`finish` is called at the end, however it comes."""
-        if self._task.isCanceled():  # its values were refused, and the task manager would never end it
-            finish()
-            return
-        self._running.add(self)
-        self._task.executed.connect(self._load)
-        self._task.executed.connect(finish)
-        QgsApplication.taskManager().addTask(self._task)
-
-    def pushWarning(self, message: str) -> None:
-        if OFFSET_NOTE not in message:  # that stands above the band table
-            self.problems.append(message)
-
-    def reportError(self, message: str, fatal: bool = False) -> None:
-        self.problems.append(message)
-
-    def _load(self, succeeded: bool, _: Values) -> None:
-        if succeeded:
-            (details,) = self._context.layersToLoadOnCompletion().values()
-            layer = next(iter(showing(self._path)), None) or QgsRasterLayer(str(self._path))
-            layer.setName(PREVIEW_PREFIX + details.name)
-            QgsProject.instance().addMapLayer(layer)
-            details.postProcessor().postProcessLayer(layer, self._context, self)
-        self._running.discard(self)
