@@ -61,7 +61,9 @@ def test_report_json_and_csv_agree(band_files, tmp_path):
     )
     assert [band["name"] for band in figures["bands"]] == [name for name, f in FACTORS.items() if f > 1]
     assert (figures["best_method"], figures["gain"] > 0.5) == ("adaptive", True)
-    assert len(re.findall('src="data:image/png', page)) == page.count("src=") == 5 * 8 + 2 * 2
+    assert (
+        len(re.findall('src="data:image/png', page)) == page.count("src=") == (len(METHODS) + 2) * 8 + 2 * 2
+    )
     assert "http" not in page.replace("http-equiv", "")
 
     ressr.assess(band_files, table=tmp_path / "figures.csv")

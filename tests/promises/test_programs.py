@@ -60,7 +60,8 @@ def test_columns_and_rows_of_the_csv_table(release, tmp_path):
     now = list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))
     then = list(csv.reader(observe.stored(release, "results")["csv"]))
     assert_begins_alike(now[0], then[0])
-    assert_begins_alike([row[:4] for row in now], [row[:4] for row in then])
+    methods = {row[3] for row in then}  # a new method adds rows of its own
+    assert [row[:4] for row in now if row[3] in methods] == [row[:4] for row in then]
 
 
 def test_arrays_come_back_as_one_numpy_array(bands):
