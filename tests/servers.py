@@ -42,8 +42,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.close_connection = True
             return
         status = fault if isinstance(fault, int) else 200 if file.is_file() else 404
-        content = file.read_bytes() if status == 200 else b""
-        if content and request.span:
+        content = file.read_bytes() if status == 200 else b"<html>An error page</html>"
+        if status == 200 and content and request.span:
             first, last = request.span[0], min(request.span[1], len(content) - 1)
             self.send_response(206)
             self.send_header("Content-Range", f"bytes {first}-{last}/{len(content)}")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
+import tempfile
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -18,15 +20,16 @@ from ..addresses import gdal_name, is_remote
 from ..core.geometry import Window
 from ..errors import RessrError
 from ..monitor import result_of
-from . import openings
+from . import geotiff, openings
 from .attributes import with_plain_attributes
 from .averaging import read_averaged
 from .backend import backend
+from .grid import Grid
 from .integrity import refuse_changed, refuse_truncated, stamps_of
-from .interface import READ_SETTINGS, Raster, RasterError, RasterInfo
+from .interface import BLOCK, READ_SETTINGS, Averaging, NewRaster, Raster, RasterError, RasterInfo
 from .remote import Connection, settings_for, with_retries
-from .spelling import from_gdal
-from .zarr_chunks import mend_lost_chunks
+from .spelling import for_gdal, from_gdal
+from .zarr_chunks import RemoteChunks
 
 Value = TypeVar("Value")
 
@@ -126,15 +129,15 @@ class Reader:
         self._settings = settings_for(info.path) if info.is_remote else None
         self._connection: Connection | None = None
         self._lock = threading.Lock()
+        self.remote_chunks = RemoteChunks(info) if info.driver == "Zarr" and info.is_remote else None
 
     def read(self, bands: Sequence[int], window: Window) -> np.ndarray:
         """Bands × rows × columns, for bands of one data type, by number."""
-        if averaging := self._info.averaging:
-            return self._read(lambda raster: read_averaged(raster, averaging, bands, window))
-        values = self._read(lambda raster: raster.read(bands, window))
-        if self._info.driver == "Zarr" and self._settings is not None:
-            mend_lost_chunks(self._info, window, values, partial(self._read_anew, bands))
-        return values
+        if not (averaging := self._info.averaging):
+            return self._read_stored(bands, window)
+        if self.remote_chunks and bands[0] > 0:
+            return self._average_a_copy(averaging, bands, window)
+        return self._read(lambda raster: read_averaged(raster, averaging, bands, window))
 
     def read_plane(self, plane: int, window: Window) -> np.ndarray:
         """A band by its number, or its mask by the negative number."""
@@ -157,13 +160,38 @@ class Reader:
         else:
             openings.close_all(self)
 
-    def _read_anew(self, bands: Sequence[int], window: Window, address: str) -> np.ndarray:
+    def _read_stored(self, bands: Sequence[int], window: Window) -> np.ndarray:
+        values = self._read(lambda raster: raster.read(bands, window))
+        if self.remote_chunks:
+            values = np.require(values, requirements="W")
+            for band, own in zip(bands, values):
+                self.remote_chunks.mend(band, window, own, partial(self._read_anew, band))
+        return values
+
+    def _average_a_copy(self, averaging: Averaging, bands: Sequence[int], window: Window) -> np.ndarray:
+        """A lost chunk cannot be seen in averages, so the pixels are first mended, into a temporary file."""
+        whole, count = Window(0, 0, *averaging.stored_shape), len(bands)
+        (top, bottom), (left, right) = (
+            (math.floor(axis.offset + start * axis.factor), math.ceil(axis.offset + stop * axis.factor))
+            for axis, start, stop in zip(averaging.placement.axes, window[:2], window[2:])
+        )
+        first = self._info.bands[bands[0] - 1]
+        labels = [""] * count, [1.0] * count, [0.0] * count
+        new = NewRaster(Grid(*whole.shape), first.dtype, first.nodata, *labels, "none")
+        with tempfile.TemporaryDirectory(prefix="ressr") as folder:
+            path = for_gdal(os.path.join(folder, "stored.tif"))
+            with closing(backend().create_raster(path, new, geotiff.creation_options(new))) as copy:
+                for part in Window(top, left, bottom, right).around(1, whole).tiles(4 * BLOCK, 4 * BLOCK):
+                    copy.write(self._read_stored(bands, part), part)
+                return read_averaged(copy, averaging, range(1, count + 1), window)
+
+    def _read_anew(self, band: int, window: Window, address: str) -> np.ndarray:
         """Past all that GDAL remembers of the dataset, and of its file at `address`."""
 
         def read(_: Raster) -> np.ndarray:
             backend().forget(gdal_name(address))
             with closing(openings.open_raster(self._info.path, drivers=[self._info.driver])) as raster:
-                return raster.read(bands, window)
+                return raster.read([band], window)[0]
 
         return self._read(read)
 

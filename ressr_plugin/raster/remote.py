@@ -11,13 +11,11 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from ..addresses import is_remote, redact
+from ..addresses import redact
 from ..errors import RessrError
 from ..monitor import Monitor, cancellable, stop_if_cancelled
 from .backend import backend
 from .interface import RasterError
-
-__all__ = ["Connection", "exists", "fetch", "is_remote", "redact", "refusal", "settings_for", "with_retries"]
 
 Value = TypeVar("Value")
 
@@ -111,10 +109,11 @@ def _let_connections_end() -> None:
             thread.join(max(deadline - time.monotonic(), 0))
 
 
-def with_retries(path: str, attempt: Callable[[], Value]) -> Value:
+def with_retries(path: str, attempt: Callable[[], Value], is_cached: bool = True) -> Value:
     """Try again what GDAL's own retries leave out: broken connections, and several ranges at once.
 
     `attempt` opens the file anew after a failure, which also reveals the status that a failed read hides.
+    `is_cached` says whether GDAL remembers the file, and a failure with it.
     """
     pauses, stalls = list(_PAUSES), 0
     while True:
@@ -123,7 +122,8 @@ def with_retries(path: str, attempt: Callable[[], Value]) -> Value:
             return attempt()
         except RasterError as error:
             account = str(error)
-        backend().forget(path)
+        if is_cached:
+            backend().forget(path)
         found = _STATUS.search(account)
         # A read that timed out reports only a block that it could not get.
         waited = time.monotonic() - start > 2 * float(_DEFAULTS["GDAL_HTTP_LOW_SPEED_TIME"])
@@ -161,17 +161,3 @@ def refusal(address: str, status: int | None, account: str) -> RessrError:
         f"{address} cannot be read from its server ({account}). Check that the address is a raster's own, "
         "and your credentials; or run again later."
     )
-
-
-def fetch(address: str, limit: int) -> bytes:
-    """A small document, such as a STAC item, of at most `limit` bytes. Cancel works meanwhile."""
-    from .documents import download  # urllib is slow to import
-
-    return download(address, limit)
-
-
-def exists(address: str) -> bool:
-    """Whether the server has this file. Any failure but its saying that it has none is a `RessrError`."""
-    from .documents import is_served
-
-    return is_served(address)

@@ -1,12 +1,18 @@
+import re
 import shutil
+from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from osgeo import gdal
 
 import ressr_plugin as ressr
+from ressr_plugin.core.geometry import Placement
+from ressr_plugin.raster.averaging import averaged
 from ressr_plugin.raster.backend import BACKEND_VARIABLE
-from scripts.generated_scene import recorded_bands, write_bands
+from ressr_plugin.raster.reading import Reader, describe
+from scripts.generated_scene import recorded_bands, write_bands, write_raster
 from tests.files.stac_items import item_of
 from tests.files.zarr_products import NAME, eopf_product
 from tests.helpers import Written, command, run
@@ -123,6 +129,77 @@ def test_a_chunk_that_the_server_fails_to_give_is_no_hole(backend, bands, expect
             1,
             True,
         )
+
+
+def run_on_a_bucket(store, output, is_refused=lambda request: False):
+    """From a server that answers 403 for absent files, as a bucket does that may not be listed."""
+
+    def fault(request):
+        return 403 if is_refused(request) or not (store.parent / request.name).is_file() else None
+
+    with serving(store.parent, fault) as server:
+        return command("run", f"{server.address}/{store.name}", "--method", "bicubic", "-q", "-o", output)
+
+
+@pytest.mark.parametrize("consolidated", [True, False])
+def test_403_is_absence_where_a_server_says_so_of_any_absent_file(backend, bands, tmp_path, consolidated):
+    beyond_the_swath = {**bands, "B8A": np.where(bands["B11"], bands["B8A"], 0)}
+    store = eopf_product(tmp_path / "served", beyond_the_swath, consolidated=consolidated)
+    done = run_on_a_bucket(store, tmp_path / "o.tif")
+    local = run(store, tmp_path / "local.tif", method="bicubic")
+    assert (done.returncode, done.stderr.count("Warning")) == (0, len(local.log.warnings))
+    assert np.array_equal(Written(tmp_path / "o.tif").pixels, local.pixels)
+
+
+def test_403_for_a_chunk_that_only_one_band_lacks_is_warned_of(bands, tmp_path):
+    store = eopf_product(tmp_path / "served", {**bands, "B11": bands["B8A"]})
+    done = run_on_a_bucket(store, tmp_path / "o.tif", lambda request: request.name.endswith("b08/1.1"))
+    assert done.returncode == 0
+    assert re.search(r"status 403 for the chunk \S+/b08/1\.1, ", done.stderr)
+
+
+@pytest.mark.parametrize("refusal", ["one band", "expiry"])
+def test_403_is_a_refusal_where_no_chunk_of_the_band_is_given(backend, bands, tmp_path, refusal):
+    store, expired = eopf_product(tmp_path / "served", bands), []
+
+    def is_refused(request):
+        if refusal == "expiry" and request.name.endswith("b08/1.1"):
+            expired.append(request)
+        return bool(expired or (refusal == "one band" and re.search(r"b08/\d", request.name)))
+
+    done = run_on_a_bucket(store, tmp_path / "o.tif", is_refused)
+    assert (done.returncode, "status 403. If the address is signed" in done.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("factor", [1, 2.5])
+@pytest.mark.parametrize("count", [1, 3])
+def test_lost_chunk_of_any_array_is_read_again_averaged_or_not(bands, tmp_path, monkeypatch, count, factor):
+    monkeypatch.setenv(BACKEND_VARIABLE, "gdal")  # rasterio would hold up a server in this process
+    image = write_raster(tmp_path / "a.tif", np.stack([bands["B04"] + n for n in range(count)]), 10)
+    array = gdal.GetDriverByName("Zarr").CreateMultiDimensional(str(tmp_path / "a.zarr"))
+    root, values = array.GetRootGroup(), Written(image).pixels
+    dimensions = [root.CreateDimension(name, "", "", size) for name, size in zip("byx", values.shape)]
+    kind = gdal.ExtendedDataType.Create(gdal.GDT_UInt16)
+    root.CreateMDArray("image", dimensions, kind, ["BLOCKSIZE=1,32,32"]).Write(values)
+    del array, root, dimensions
+    failures = [503]
+
+    def fault(request):
+        return failures.pop() if failures and request.name.endswith(f"image/{count - 1}.1.1") else None
+
+    def last_band(name):
+        info = describe(name)
+        if factor > 1:
+            info = averaged(
+                replace(info, grid=describe(str(image)).grid), Placement.aligned((28, 33), factor)
+            )
+        with closing(Reader(info)) as reader:
+            return reader.read_plane(len(info.bands), info.grid.window.grown(-3, -3))
+
+    with serving(tmp_path, fault) as server:
+        found = last_band(f'ZARR:"/vsicurl/{server.address}/a.zarr":/image:{count - 1}')
+    assert failures == []
+    assert np.array_equal(found, last_band(str(image)))
 
 
 def test_a_damaged_chunk_is_refused(backend, bands, check, tmp_path):

@@ -9,10 +9,13 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import rasterio
 
 import ressr_plugin as ressr
 from ressr_plugin.addresses import redact
 from ressr_plugin.raster import remote
+from ressr_plugin.raster.backend import BACKEND_VARIABLE
+from ressr_plugin.raster.documents import fetch, presence
 from ressr_plugin.raster.reading import describe_all
 from scripts.generated_scene import NORTH, WEST, write_bands
 from scripts.qgis_commands import PROJECT
@@ -181,7 +184,7 @@ def test_users_proxy_and_credentials_are_used(backend, cogs, tmp_path, monkeypat
         monkeypatch.setenv("GDAL_HTTP_PROXY", proxy.address)
         monkeypatch.setenv("GDAL_HTTP_USERPWD", "user:word")
         run(addresses(server, cogs), tmp_path / "out.tif", method="bicubic")
-        assert remote.fetch(f"{server.address}/B11.tif", 1 << 24) == cogs[1].read_bytes()
+        assert fetch(f"{server.address}/B11.tif", 1 << 24) == cogs[1].read_bytes()
     assert server.requests == []
     assert {request.headers.get("Authorization") for request in proxy.requests} == {"Basic dXNlcjp3b3Jk"}
 
@@ -198,12 +201,49 @@ def test_only_the_allowed_drivers_open_a_remote_file(backend, cogs, tmp_path):
             describe_all([f"{server.address}/virtual.tif"], ["JP2OpenJPEG", "GTiff"])
 
 
-def test_document_is_retried_and_bounded(tmp_path):
+def test_document_is_retried_and_bounded(backend, tmp_path):
     (tmp_path / "item.json").write_bytes(b"0123456789")
     with serving(tmp_path, lambda request: {1: 503, 2: DROP}.get(request.number)) as server:
-        assert remote.fetch(f"{server.address}/item.json", 10) == b"0123456789"
+        assert fetch(f"{server.address}/item.json", 10) == b"0123456789"
         with pytest.raises(ressr.RessrError, match="larger"):
-            remote.fetch(f"{server.address}/item.json", 9)
+            fetch(f"{server.address}/item.json", 9)
+
+
+def test_large_document_is_refused_and_still_known_to_exist(backend, tmp_path):
+    (tmp_path / "large.json").write_bytes(bytes(3 << 20))
+    with serving(tmp_path) as server:
+        with pytest.raises(ressr.RessrError, match="larger"):
+            fetch(f"{server.address}/large.json", 1 << 20)
+        assert [presence(f"{server.address}/{name}.json", []) for name in ("large", "none")] == [200, 404]
+
+
+@pytest.mark.parametrize("status", [401, 403, 404, 503])
+def test_refusal_of_a_document_names_the_status_and_no_secret(backend, tmp_path, capfd, status):
+    with (
+        serving(tmp_path, lambda request: status) as server,
+        pytest.raises(ressr.RessrError, match=f"status {status}") as caught,
+    ):
+        fetch(f"{server.address}/item.json?{SECRET}", 10)
+    assert "SECRET" not in str(caught.value) + capfd.readouterr().err
+
+
+def test_document_gets_the_login_in_netrc(backend, tmp_path, monkeypatch):
+    (tmp_path / ".netrc").write_text("machine 127.0.0.1 login user password word\n")
+    (tmp_path / "_netrc").write_text("machine 127.0.0.1 login user password word\n")
+    (tmp_path / "item.json").write_bytes(b"{}")
+    script = "import sys; from ressr_plugin.raster.documents import fetch; fetch(sys.argv[1], 9)"
+    with serving(tmp_path) as server:
+        call = [sys.executable, "-c", script, f"{server.address}/item.json"]
+        subprocess.run(call, cwd=PROJECT, env={**os.environ, "HOME": str(tmp_path)}, check=True)
+    assert server.requests[-1].headers.get("Authorization") == "Basic dXNlcjp3b3Jk"
+
+
+def test_document_gets_the_settings_of_a_rasterio_environment(tmp_path, monkeypatch):
+    monkeypatch.setenv(BACKEND_VARIABLE, "rasterio")
+    (tmp_path / "item.json").write_bytes(b"{}")
+    with serving(tmp_path) as server, rasterio.Env(GDAL_HTTP_USERPWD="user:word"):
+        fetch(f"{server.address}/item.json", 9)
+    assert server.requests[-1].headers.get("Authorization") == "Basic dXNlcjp3b3Jk"
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,7 @@ class BlockCache:
         self._is_remote = info.is_remote
         self.is_costly = not is_plain(info)
         self.decoded_pixels = 0
+        self.remote_chunks = self._reader.remote_chunks
 
     def chunks(self, window: Window) -> list[Window]:
         """The units of decoding under a window, row by row. There are none where pixels are read directly."""

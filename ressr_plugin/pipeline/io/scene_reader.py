@@ -12,6 +12,7 @@ from ...core.tile import StoredBand
 from ...monitor import Monitor
 from ...raster.integrity import refuse_changed
 from ...raster.reading import reading
+from ...raster.zarr_chunks import forbidden_warnings
 from ...scene.grids.views import FileView
 from ...scene.products.archives import refuse_corrupt
 from ...scene.scene import Scene
@@ -61,7 +62,8 @@ class SceneReader:
                 cache.close()
         if error[0] is None:
             refuse_changed(self._files)
-            self._monitor.tell((), fill_warnings(self._scene))
+            arrays = [cache.remote_chunks for cache in self._caches.values() if cache.remote_chunks]
+            self._monitor.tell((), [*fill_warnings(self._scene), *forbidden_warnings(arrays)])
 
     def follow(self, scene: Scene) -> None:
         """Read this scene from now on. It has the same files and bands as before, placed otherwise."""

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...addresses import is_remote
 from ...errors import RessrError
-from ...raster.remote import fetch
+from ...raster.documents import fetch
 from .acquisition_names import time_in
 from .metadata_text import MAX_METADATA_BYTES, decode, refuse_sprawl
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -12,10 +11,10 @@ import numpy as np
 
 from ...errors import RessrError
 from ...raster import crs
+from ...raster.documents import fetch, is_web_address
 from ...raster.grid import Grid
 from ...raster.interface import BandInfo, RasterInfo
 from ...raster.reading import describe_all
-from ...raster.remote import fetch
 from ...raster.vrt import Rectangle, VrtSource
 from ..layers import LayerBand, stem_of
 from ..producer_metadata import RasterMetadata
@@ -95,7 +94,7 @@ def _only_stacks(vrt: RasterInfo) -> bool:
 
 def _text(path: str) -> str:
     """Only the file itself tells whether a band is computed. Empty where it cannot be read from here."""
-    if re.match(r"(?i)(/vsicurl/)?https?://", path):
+    if is_web_address(path):
         return decode(fetch(path, MAX_METADATA_BYTES))
     is_at_hand = os.path.isfile(path) and os.path.getsize(path) <= MAX_METADATA_BYTES
     return decode(Path(path).read_bytes()) if is_at_hand else ""

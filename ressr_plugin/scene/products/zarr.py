@@ -12,15 +12,16 @@ from collections import ChainMap
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
+from http import HTTPStatus
 from pathlib import Path
 
 from ...addresses import gdal_name, is_remote, redact
 from ...errors import RessrError
 from ...raster.crs import wkt_of
+from ...raster.documents import presence
 from ...raster.grid import GeoTransform
 from ...raster.interface import RasterError, RasterInfo
 from ...raster.reading import describe
-from ...raster.remote import exists
 from ..bands.sensors import sensor_named
 from ..layers import Absent, Layer, stem_of
 from ..producer_metadata import Acquisition, BandMetadata, RasterMetadata
@@ -206,7 +207,10 @@ class _Store:
             inner = posixpath.join(self._folder, member)
             return self._archive.parse(inner, parse) if inner in self._packed else {}
         path = f"{self._path}/{member}"
-        return load(path) if (exists(path) if is_remote(path) else os.path.isfile(path)) else {}
+        if not is_remote(path):
+            return load(path) if os.path.isfile(path) else {}
+        at_the_root = (f"{self._path}/{name}" for name in (".zgroup", "zarr.json", ".zmetadata"))
+        return load(path) if presence(path, at_the_root) == HTTPStatus.OK else {}
 
 
 def _crs(attributes: Document) -> str:

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from ....addresses import is_remote, redact
 from ....errors import RessrError
-from ....raster.remote import fetch
+from ....raster.documents import fetch
 from ...bands.sensors import Sensor, sensor_named, sensors
 from ...layers import Absent, Layer, PassedOver
 from ...producer_metadata import Acquisition, BandMetadata, Conversion, RasterMetadata
