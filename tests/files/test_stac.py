@@ -20,7 +20,7 @@ from scripts.generated_scene import (
 )
 from tests.files.products import LANDSAT, small_landsat
 from tests.files.stac_items import COG, PRODUCT, item_of, saved, sentinel2_item
-from tests.helpers import Log, run
+from tests.helpers import Log, Written, run
 from tests.servers import STALL, serving
 
 NAMES = ["B01", "B04", "B05", "B06", "B08", "B8A", "B11"]
@@ -248,6 +248,42 @@ def test_items_of_one_pass_are_mosaicked(folder, expected, sharpen):
         items.append({**item, "id": f"S2B_{tile}_20240611_0_L2A"})
     assert_same(sharpen(items), expected)
     assert_same(sharpen({"features": items}), expected)
+
+
+def datastrip(folder, rows, discriminator, baseline="N0510"):
+    """An item of the tile in `folder` that has data only in these shares of the rows."""
+    own = folder.with_name(discriminator)
+    parts = {name: Written(folder / f"{name}.tif").pixels[0] for name in NAMES}
+    for part in parts.values():
+        part[: int(rows[0] * len(part))] = part[int(rows[1] * len(part)) :] = 0
+    write_bands(own, parts)
+    product = f"{PRODUCT[:-6]}{discriminator}.SAFE".replace("N0510", baseline)
+    item = sentinel2_item(NAMES, str(own), **{"s2:product_uri": product})
+    return {**item, "id": f"S2B_33TVK_20240611_{discriminator}_L2A"}
+
+
+@pytest.mark.parametrize("upper_end", [0.75, 1])
+def test_two_datastrips_of_one_tile_are_joined(folder, expected, sharpen, upper_end):
+    items = [datastrip(folder, (0, upper_end), "120000"), datastrip(folder, (0.5, 1), "130000")]
+    for given in (items, items[::-1], {"type": "FeatureCollection", "features": items}):
+        found = sharpen(given)
+        assert_same(found, expected)
+        assert "2 tiles are joined" in found.log.text
+
+
+def test_two_processings_of_one_datastrip_are_not_joined(folder, sharpen):
+    items = [datastrip(folder, (0, 0.5), "120000"), datastrip(folder, (0, 0.5), "130000", "N0511")]
+    with pytest.raises(ressr.RessrError, match="given twice"):
+        sharpen(items)
+    with pytest.raises(ressr.RessrError, match="holds 2 scenes"):
+        sharpen({"type": "FeatureCollection", "features": items})
+
+
+def test_another_date_does_not_fill_a_datastrips_gap(folder, sharpen):
+    items = [datastrip(folder, (0, 0.5), "120000"), datastrip(folder, (0.5, 1), "130000")]
+    items[1]["properties"]["datetime"] = "2024-06-21T10:08:31Z"
+    with pytest.raises(ressr.RessrError, match="different dates"):
+        sharpen(items)
 
 
 def test_cancel_ends_the_wait_for_an_item(folder, tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import posixpath
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from ..products.registry import READERS
 from ..reasons import LeftOut, Reason
 
 _PICTURES = (".png", ".jpg", ".jpeg")
+_SENTINEL2_ID = re.compile(r"(S2\w_MSI\w+_N\d{4}_R\d{3}_T\w{5})_\d{8}T\d{6}")
 _SCENES_NAMED = 8
 _MOST_STRAYS = 32  # rasters without a band's name that are opened to see what they are
 
@@ -271,6 +273,12 @@ def _are_tiles_of_one_pass(acquisitions: Sequence[Acquisition]) -> bool:
         and second.date
         and first.may_share_pass(second)
         and first.level == second.level
-        and "" != first.tile != second.tile != ""
+        and ("" != first.tile != second.tile != "" or _are_named_as_datastrips(first, second))
         for first, second in combinations(acquisitions, 2)
     )
+
+
+def _are_named_as_datastrips(first: Acquisition, second: Acquisition) -> bool:
+    """Their IDs differ only in the last field. A reprocessed product has another baseline too."""
+    one, other = (_SENTINEL2_ID.fullmatch(each.product_id) for each in (first, second))
+    return bool(one and other and one[1] == other[1] and one[0] != other[0])

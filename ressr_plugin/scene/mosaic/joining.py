@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from itertools import combinations
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from ..bands.evidence import InputBand
 from ..bands.identification import Identification, Name
 from ..bands.names import band_key
 from ..radiometry import is_scaled_alike
+from .datastrips import ProductKey, datastrip_pairs, product_of
 from .overlap import NEARLY_ALL, connected, is_same_ground
 
 _MOSTLY = 0.5
@@ -38,11 +39,14 @@ def join_tiles(found: Identification) -> tuple[dict[InputBand, str], dict[InputB
     A sensor's bands go by their names. Others go by their files' names, less a tile's mark or numbers.
     """
     names = found.names
-    mosaics = _mosaics(list(found.known), lambda band: names[band].text, NEARLY_ALL)
+    versions = _grouped(list(found.known), lambda band: names[band].text)
+    datastrips = datastrip_pairs(versions)
+    mosaics = [group for group in versions if _is_mosaic(group, NEARLY_ALL, datastrips)]
     for mark, share in ((_TILE_MARK, NEARLY_ALL), (re.compile(r"\d+"), _MOSTLY)):
         taken = set(found.known).union(*mosaics)
         single = [band for band in found.used if band not in taken]
-        mosaics += _mosaics(single, partial(_untiled, names, mark), share)
+        groups = _grouped(single, partial(_untiled, names, mark))
+        mosaics += [group for group in groups if _is_mosaic(group, share)]
 
     leaders = {}
     for tiles in mosaics:
@@ -87,20 +91,24 @@ def _untiled(names: Mapping[InputBand, Name], mark: re.Pattern[str], band: Input
     return name, band.source.number, band.kind
 
 
-def _mosaics(
-    bands: Sequence[InputBand], key: Callable[[InputBand], object], share: float
-) -> list[list[InputBand]]:
-    """The groups of one `key` in which no two share more than `share` of their ground."""
+def _grouped(bands: Sequence[InputBand], key: Callable[[InputBand], object]) -> list[list[InputBand]]:
+    """The georeferenced bands that share their `key` with another."""
     groups: dict[object, list[InputBand]] = {}
     for band in bands:
         if band.grid.transform:
             groups.setdefault(key(band), []).append(band)
+    return [group for group in groups.values() if len(group) > 1]
 
-    def is_mosaic(group: Sequence[InputBand]) -> bool:
-        pairs = combinations([band.grid for band in group], 2)
-        return len(group) > 1 and not any(is_same_ground(*pair, share) for pair in pairs)
 
-    return list(filter(is_mosaic, groups.values()))
+def _is_mosaic(
+    group: Sequence[InputBand], share: float, datastrips: Collection[frozenset[ProductKey]] = ()
+) -> bool:
+    """Whether no two share more than `share` of their ground, but for the datastrips of one tile."""
+    return not any(
+        is_same_ground(one.grid, other.grid, share)
+        and frozenset((product_of(one), product_of(other))) not in datastrips
+        for one, other in combinations(group, 2)
+    )
 
 
 def _leader(tiles: Sequence[InputBand]) -> InputBand:
@@ -113,7 +121,8 @@ def _leader(tiles: Sequence[InputBand]) -> InputBand:
 
     counts = Counter(tile.grid.crs for tile in tiles)
     crs = min(counts, key=lambda each: (-counts[each], each))
-    return min((tile for tile in tiles if tile.grid.crs == crs), key=distance_from_north_west)
+    in_that_crs = (tile for tile in tiles if tile.grid.crs == crs)
+    return min(in_that_crs, key=lambda tile: (distance_from_north_west(tile), product_of(tile)))
 
 
 def _when(tile: InputBand) -> str:
