@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import RessrError
+from ..raster.crs_attributes import epsg_codes
 from ..raster.grid import GeoTransform, Grid
 
 _AXIS_NAMES = {"y": "y|lat|latitude|northing|rows?", "x": "x|lon|long|longitude|easting|cols?|columns?"}
-_CRS_KEYS = ("crs_wkt", "spatial_ref", "crs", "proj:wkt2", "proj:code", "proj:epsg", "horizontal_CRS_code")
+_CRS_KEYS = ("crs_wkt", "spatial_ref", "crs", "proj:wkt2", "proj:code")
 _UNEVEN = 0.1  # of a pixel; float32 coordinates are that coarse
 
 
@@ -97,21 +98,17 @@ def _attributes(array: Any, parents: Sequence[Any]) -> Iterator[Mapping[str, Any
     for name in (named, "spatial_ref", "crs"):
         holders = (array.coords, *(parent.variables for parent in parents))
         yield from (holder[name].attrs for holder in holders if name in holder)
-    for attributes in (array.attrs, *(parent.attrs for parent in parents)):
-        yield attributes
-        discovery = attributes.get("stac_discovery")
-        nested = (
-            attributes.get("other_metadata"),
-            isinstance(discovery, Mapping) and discovery.get("properties"),
-        )
-        yield from (each for each in nested if isinstance(each, Mapping))
+    yield array.attrs
+    yield from (parent.attrs for parent in parents)
 
 
 def _crs_texts(stated: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    for value in (attributes.get(key) for attributes in stated for key in _CRS_KEYS):
-        if hasattr(value, "to_wkt"):
-            yield value.to_wkt()  # type: ignore[union-attr]
-        elif isinstance(value, Integral) or (isinstance(value, str) and value.isdigit()):
-            yield f"EPSG:{value}"
-        elif isinstance(value, str) and value:
-            yield value
+    for attributes in stated:
+        for value in map(attributes.get, _CRS_KEYS):
+            if hasattr(value, "to_wkt"):
+                yield value.to_wkt()  # type: ignore[union-attr]
+            elif isinstance(value, Integral) or (isinstance(value, str) and value.isdigit()):
+                yield f"EPSG:{value}"
+            elif isinstance(value, str) and value:
+                yield value
+        yield from epsg_codes(attributes)

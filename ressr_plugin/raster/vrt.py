@@ -7,9 +7,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
-from xml.parsers import expat
 
-_CHANGES_VALUES = {"ScaleOffset", "ScaleRatio", "LUT", "Exponent", "ColorTableComponent", "Kernel"}
+from .metadata_text import xml_elements
+
+_CHANGES_VALUES = {"SCALEOFFSET", "SCALERATIO", "LUT", "EXPONENT", "COLORTABLECOMPONENT", "KERNEL"}
 
 
 class Rectangle(NamedTuple):
@@ -47,40 +48,27 @@ def parse_sources(descriptions: Iterable[str], vrt: str) -> tuple[VrtSource, ...
 
 
 def _source(description: str, vrt: str) -> VrtSource:
-    attributes: dict[str, dict[str, str]] = {}
-    texts: dict[str, str] = {}
-    inside: list[str] = []
-
-    def start(name: str, given: dict[str, str]) -> None:
-        inside.append(name)
-        attributes.setdefault(name, given)
-
-    def add_text(text: str) -> None:
-        texts[inside[-1]] = texts.get(inside[-1], "") + text
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.CharacterDataHandler = start, add_text
-    parser.EndElementHandler = lambda _: inside.pop()
-    parser.Parse(description.encode(errors="replace"), True)
-
-    path, band = texts.get("SourceFilename", ""), texts.get("SourceBand", "1").strip()
-    if attributes.get("SourceFilename", {}).get("relativeToVRT") == "1":
+    elements = xml_elements(description.encode(errors="replace").decode(), vrt, ".*")
+    attributes = {element.name: element.attributes for element in elements}
+    texts = {element.name: element.text for element in elements}
+    path, band = texts.get("SOURCEFILENAME", ""), texts.get("SOURCEBAND", "1")
+    if attributes.get("SOURCEFILENAME", {}).get("relativetovrt") == "1":
         # In a subdataset's name, such as NETCDF:"a.nc":red, only the file is relative.
         driver = re.match(r'\w{3,}:(\w+:(?="))?"?', path)
         prefix = driver[0] if driver else ""
         path = prefix + os.path.join(os.path.dirname(vrt), path[len(prefix) :])
-    sizes = attributes.get("SourceProperties", {})
+    sizes = attributes.get("SOURCEPROPERTIES", {})
     return VrtSource(
         path,
         int(band) if band.isdigit() else 0,
-        _rectangle(attributes.get("SrcRect", {})),
-        _rectangle(attributes.get("DstRect", {})),
+        _rectangle(attributes.get("SRCRECT", {})),
+        _rectangle(attributes.get("DSTRECT", {})),
         not _CHANGES_VALUES.isdisjoint(attributes),
         float(texts["NODATA"]) if "NODATA" in texts else None,
-        "BlockXSize" in sizes and sizes["BlockXSize"] == sizes.get("RasterXSize"),
+        "blockxsize" in sizes and sizes["blockxsize"] == sizes.get("rasterxsize"),
     )
 
 
 def _rectangle(sides: dict[str, str]) -> Rectangle | None:
-    rectangle = Rectangle(*(float(sides.get(key, 0)) for key in ("yOff", "xOff", "ySize", "xSize")))
+    rectangle = Rectangle(*(float(sides.get(key, 0)) for key in ("yoff", "xoff", "ysize", "xsize")))
     return rectangle if rectangle.height > 0 and rectangle.width > 0 else None

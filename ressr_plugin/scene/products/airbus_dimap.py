@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...raster.metadata_text import Element, metadata_number, xml_elements
 from ..producer_metadata import Conversion
 from .acquisition_names import time_in
-from .metadata_text import Element, metadata_number, xml_elements
 
 _WANTED = (
     "DATA_FILE_PATH|DATA_FILES|RASTER_DISPLAY|(RED|GREEN|BLUE|ALPHA)_CHANNEL|BAND_ID|BAND_INDEX|GAIN|BIAS"

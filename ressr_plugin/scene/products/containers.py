@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 
 from ...errors import RessrError
 from ...raster.integrity import local_file
+from ...raster.metadata_text import MAX_METADATA_BYTES, decode
 from . import archives
-from .metadata_text import MAX_METADATA_BYTES, decode
 
 Value = TypeVar("Value")
 

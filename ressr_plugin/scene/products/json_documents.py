@@ -13,8 +13,8 @@ from typing import Any
 from ...addresses import is_remote
 from ...errors import RessrError
 from ...raster.documents import fetch
+from ...raster.metadata_text import MAX_METADATA_BYTES, decode, refuse_sprawl
 from .acquisition_names import time_in
-from .metadata_text import MAX_METADATA_BYTES, decode, refuse_sprawl
 
 Document = Mapping[str, Any]
 

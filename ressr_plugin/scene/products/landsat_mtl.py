@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from ...errors import RessrError
+from ...raster.metadata_text import metadata_number, refuse_sprawl, xml_elements
 from ..producer_metadata import Acquisition, Conversion
 from .acquisition_names import acquisition_in, time_in
-from .metadata_text import metadata_number, refuse_sprawl, xml_elements
 
 _WANTED = (
     r"(FILE_NAME|REFLECTANCE_MULT|REFLECTANCE_ADD)_BAND_\w+|SPACECRAFT_ID|PROCESSING_LEVEL|SUN_ELEVATION"

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...errors import RessrError
+from ...raster.metadata_text import metadata_number, xml_elements
 from ..producer_metadata import Acquisition, Conversion
 from .acquisition_names import acquisition_in, time_in
-from .metadata_text import metadata_number, xml_elements
 
 _IMAGES = "IMAGE_FILE(_2A)?"
 _QUANTIFICATION = "((L2A_)?BOA_)?QUANTIFICATION_VALUE"

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ...raster.interface import RasterInfo
+from ...raster.metadata_text import xml_elements
 from ..bands.auxiliary import auxiliary_kind
 from ..bands.sensors import sensors
 from ..layers import stem_of
@@ -15,7 +16,6 @@ from ..producer_metadata import BandMetadata, RasterMetadata
 from ..reasons import LeftOut, Reason
 from .acquisition_names import acquisition_in
 from .containers import Container, Disk
-from .metadata_text import xml_elements
 from .reader import Asset, Product, ProductReader
 
 _IMAGE = re.compile(r"(?i)(.*)\.data[/\\][^/\\]+\.img")

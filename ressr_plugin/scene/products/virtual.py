@@ -14,11 +14,11 @@ from ...raster import crs
 from ...raster.documents import fetch, is_web_address
 from ...raster.grid import Grid
 from ...raster.interface import BandInfo, RasterInfo
+from ...raster.metadata_text import MAX_METADATA_BYTES, decode, xml_elements
 from ...raster.reading import describe_all
 from ...raster.vrt import Rectangle, VrtSource
 from ..layers import LayerBand, stem_of
 from ..producer_metadata import RasterMetadata
-from .metadata_text import MAX_METADATA_BYTES, decode, xml_elements
 
 _SAME_SIZE = 1e-3
 

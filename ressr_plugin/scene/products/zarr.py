@@ -18,6 +18,7 @@ from pathlib import Path
 from ...addresses import gdal_name, is_remote, redact
 from ...errors import RessrError
 from ...raster.crs import wkt_of
+from ...raster.crs_attributes import epsg_codes
 from ...raster.documents import presence
 from ...raster.grid import GeoTransform
 from ...raster.interface import RasterError, RasterInfo
@@ -134,9 +135,7 @@ class _Store:
         """Of the array at `key`, which holds the band `name`."""
         own, root = self._attributes(key), self._attributes("")
         encoding = ChainMap({}, *map(dict, (own, mapping(own.get("_eopf_attrs")))))
-        discovery = mapping(mapping(root.get("stac_discovery")).get("properties"))
         group = self._attributes(posixpath.dirname(key))
-        above = (group, self._attributes(_BANDS), root, mapping(root.get("other_metadata")), discovery)
         scale = number(encoding, "scale_factor")
         units: tuple[float, float] | None = (scale, number(encoding, "add_offset") or 0.0) if scale else None
         # Decoded arrays keep EOPF's record of how they were once stored.
@@ -155,7 +154,7 @@ class _Store:
             self.acquisition,
             (band,),
             is_native=True,
-            crs=next(filter(None, map(_crs, (own, *above))), ""),
+            crs=next(filter(None, map(_crs, (own, group, self._attributes(_BANDS), root))), ""),
             transform=_transform(own, shape) or _transform(group, shape),
         )
 
@@ -215,10 +214,9 @@ class _Store:
 
 def _crs(attributes: Document) -> str:
     """WKT, or empty. Only an EPSG code is taken: GDAL would follow other text to files and addresses."""
-    for key in ("proj:code", "proj:epsg", "horizontal_CRS_code"):
-        if code := re.fullmatch(r"(?i)(?:EPSG:)?(\d{4,5})", str(attributes.get(key))):
-            with suppress(RasterError):
-                return wkt_of(f"EPSG:{code[1]}")
+    for code in epsg_codes(attributes):
+        with suppress(RasterError):
+            return wkt_of(code)
     return ""
 
 

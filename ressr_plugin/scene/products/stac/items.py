@@ -12,6 +12,7 @@ from dataclasses import replace
 from ....addresses import is_remote, redact
 from ....errors import RessrError
 from ....raster.documents import fetch
+from ....raster.metadata_text import decode
 from ...bands.sensors import Sensor, sensor_named, sensors
 from ...layers import Absent, Layer, PassedOver
 from ...producer_metadata import Acquisition, BandMetadata, Conversion, RasterMetadata
@@ -19,7 +20,6 @@ from ...reasons import LeftOut, Reason
 from ..acquisition_names import acquisition_in
 from ..json_documents import Document, load, mapping, number, parse, sequence, text, time_of
 from ..landsat import COLLECTION_2_SURFACE
-from ..metadata_text import decode
 from ..reader import Asset, Product, ProductReader
 from ..sentinel2_mtd import reflectance_of_baseline
 from ..zarr import product_at, store_of

@@ -8,7 +8,7 @@ import re
 from typing import NamedTuple
 from xml.parsers import expat
 
-from ...errors import RessrError
+from ..errors import RessrError
 
 MAX_METADATA_BYTES = 16 << 20
 _MOST_FIELDS = 300_000  # real metadata has some thousands, and each costs far more memory than its text
