@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
@@ -45,18 +47,21 @@ def north_up(array: Any, dimensions: tuple[Any, Any]) -> dict[Any, slice]:
 
 
 def grid_of_array(array: Any, dimensions: tuple[Any, Any], label: str, parents: Sequence[Any] = ()) -> Grid:
-    """`parents` are the Datasets that hold it, nearest first. Coordinates are those of pixel centres."""
+    """`parents` are the Datasets that hold it, nearest first."""
     stated = list(_attributes(array, parents))
     height, width = (array.sizes[dimension] for dimension in dimensions)
-    transform: GeoTransform | None = None
+    transform: GeoTransform | None
     if _has_coordinates(array, dimensions):
         # These follow slicing and coarsening, which leave a stated transform behind.
-        (top, down), (left, across) = (_edge_and_step(array[each], label) for each in dimensions)
-        transform = (left, across, 0.0, top, 0.0, down)
-    elif text := next((each["GeoTransform"] for each in stated if "GeoTransform" in each), ""):
-        x, x_column, x_row, y, y_column, y_row = map(float, text.split() if isinstance(text, str) else text)
-        transform = (x, x_column, x_row, y, y_column, y_row)
-    return Grid(height, width, transform, next(_crs_texts(stated), ""))
+        (y, down), (x, across) = (_first_and_step(array[each], label) for each in dimensions)
+        x, y = np.add((x, y), _corner_to_centre(array, stated, (x, y), (across, down))).tolist()
+        transform = (x - across / 2, across, 0.0, y - down / 2, 0.0, down)
+    else:
+        specs = (each.get("spec") for each in stated)
+        whole = (spec.transform for spec in specs if getattr(spec, "shape", None) == (height, width))
+        transform = next(chain(_geotransforms(stated), _from_affines(whole)), None)
+    labelled = {"proj:epsg": array.coords["epsg"].values.tolist()} if "epsg" in array.coords else {}
+    return Grid(height, width, transform, next(_crs_texts([*stated, labelled]), ""))
 
 
 def coordinates_of(grid: Grid, dimensions: tuple[Any, Any]) -> dict[Any, np.ndarray]:
@@ -79,7 +84,7 @@ def _has_coordinates(array: Any, dimensions: tuple[Any, Any]) -> bool:
     )
 
 
-def _edge_and_step(coordinate: Any, label: str) -> tuple[float, float]:
+def _first_and_step(coordinate: Any, label: str) -> tuple[float, float]:
     centres = coordinate.values.astype(float)
     step = (centres[-1] - centres[0]) / max(len(centres) - 1, 1)
     even = centres[0] + step * np.arange(len(centres))
@@ -89,7 +94,46 @@ def _edge_and_step(coordinate: Any, label: str) -> tuple[float, float]:
             "each band on its own regular grid: merging grids of different resolutions into one Dataset "
             "interleaves them, so give a list of the DataArrays instead."
         )
-    return float(centres[0] - step / 2), float(step)
+    return float(centres[0]), float(step)
+
+
+def _corner_to_centre(
+    array: Any, stated: Sequence[Mapping[str, Any]], first: tuple[float, float], steps: tuple[float, float]
+) -> tuple[float, float]:
+    """What to add to x and y for the pixels' centres: nothing, unless a transform shows them to be corners.
+
+    stackstac labels pixels by their corners, so any slice of its grid counts. Other libraries label centres,
+    and a transform of theirs that is half a pixel off has gone stale, unless it starts at the first label.
+    """
+    specs = (getattr(each.get("spec"), "transform", None) for each in stated)
+    sliceable = list(_from_affines([*(each.get("transform") for each in stated), *specs]))
+    others = [*_geotransforms(stated), *_from_affines(each.get("proj:transform") for each in stated)]
+    if not (sliceable or others) and "epsg" in array.coords:
+        # Arithmetic has dropped stackstac's attributes. Its corners lie on multiples of the pixel size.
+        sliceable = [(0.0, abs(steps[0]), 0.0, 0.0, 0.0, -abs(steps[1]))]
+    for transform in (*sliceable, *others):
+        left, across, x_row, top, y_column, down = transform
+        if x_row or y_column or not np.allclose(np.abs(steps), np.abs((across, down)), rtol=1e-3, atol=0):
+            continue
+        place = (np.array(first) - (left, top)) / (across, down)
+        if np.abs(place - np.rint(place) * (transform in sliceable)).max() < _UNEVEN:
+            return across / 2, down / 2
+    return 0.0, 0.0
+
+
+def _geotransforms(stated: Sequence[Mapping[str, Any]]) -> Iterator[GeoTransform]:
+    """As GDAL, rioxarray and odc-stac state them."""
+    for text in (each["GeoTransform"] for each in stated if len(each.get("GeoTransform", ""))):
+        x, x_column, x_row, y, y_column, y_row = map(float, text.split() if isinstance(text, str) else text)
+        yield x, x_column, x_row, y, y_column, y_row
+
+
+def _from_affines(values: Iterable[Any]) -> Iterator[GeoTransform]:
+    """Of those values that are an `Affine`, or its numbers."""
+    for value in values:
+        with suppress(TypeError, ValueError, KeyError, IndexError):
+            x_column, x_row, x, y_column, y_row, y = map(float, value[:6])
+            yield x, x_column, x_row, y, y_column, y_row
 
 
 def _attributes(array: Any, parents: Sequence[Any]) -> Iterator[Mapping[str, Any]]:

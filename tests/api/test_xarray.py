@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ressr_plugin as ressr
-from scripts.generated_scene import CRS, FACTORS, NORTH, WEST, write_raster
+from scripts.generated_scene import CRS, FACTORS, NORTH, WEST, write_bands, write_raster
 from tests.helpers import Log, Written, run
 
 xarray, rioxarray = pytest.importorskip("xarray"), pytest.importorskip("rioxarray")
@@ -70,9 +70,8 @@ def test_a_dataset_with_dimensions_for_each_resolution_keeps_its_names(arrays, e
     assert_as_written(result.rename(x_10m="x", y_10m="y"), expected, names)
 
 
-def test_a_time_series_on_one_grid_as_odc_stac_loads_it(arrays, expected):
-    scene = xarray.Dataset({n: flat(each.rio.reproject_match(arrays["B04"])) for n, each in arrays.items()})
-    scene["SCL"] = scene.B04 % 4
+def test_a_time_series_on_one_grid_as_odc_stac_loads_it(cube, expected):
+    scene = cube.assign(SCL=cube.B04 % 4)
     dates = np.array(["2024-05-01", "2024-05-11"], "datetime64[ns]")
     series = xarray.concat([scene, scene + scene], "time").assign_coords(time=dates)
     result = ressr.superresolve_xarray(series, monitor=Log())
@@ -185,9 +184,8 @@ def test_the_function_for_files_points_to_this_one(arrays, tmp_path):
             ressr.superresolve(given, tmp_path / "o.tif")
 
 
-def test_band_that_is_empty_on_one_date_is_nodata_there(arrays, expected):
-    scene = xarray.Dataset({n: flat(each.rio.reproject_match(arrays["B04"])) for n, each in arrays.items()})
-    series, log = xarray.concat([scene.assign(B8A=scene.B8A.copy(data=0 * scene.B8A)), scene], "time"), Log()
+def test_band_that_is_empty_on_one_date_is_nodata_there(cube, expected):
+    series, log = xarray.concat([cube.assign(B8A=cube.B8A.copy(data=0 * cube.B8A)), cube], "time"), Log()
     result = ressr.superresolve_xarray(series, monitor=log)
     assert_as_written(result.isel(time=1), expected)
     assert (result.B8A[0] == result.B8A.attrs["_FillValue"]).all()
@@ -209,3 +207,115 @@ def test_nodata_that_is_left_over_after_decoding_marks_nothing(arrays):
         array.values[4, 4] = 500
     band = ressr.superresolve_xarray(decoded, {"method": "bicubic"}).B04
     assert band.values[4, 4] == 500 != band.rio.nodata
+
+
+@pytest.fixture
+def cube(arrays):
+    """One date on one grid, as odc-stac loads it."""
+    return xarray.Dataset({n: flat(each.rio.reproject_match(arrays["B04"])) for n, each in arrays.items()})
+
+
+def series_of(*scenes):
+    dates = np.datetime64("2024-05-01", "ns") + np.timedelta64(1, "D") * np.arange(len(scenes))
+    labels = {"time": dates, "orbit": ("time", 100 + np.arange(len(scenes)))}
+    return xarray.concat(scenes, "time").assign_coords(labels)
+
+
+def as_stackstac(cube):
+    """Labelled by the pixels' upper left corners."""
+    stack = cube.to_dataarray("band").drop_vars("spatial_ref")
+    stack = stack.assign_coords(x=stack.x - 5, y=stack.y + 5, epsg=cube.rio.crs.to_epsg())
+    return stack.assign_attrs(transform=cube.rio.transform(), crs=CRS, nodata=0)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda data: data,
+        lambda data: data.isel(x=slice(6, None), y=slice(12, None)),
+        lambda data: data.sortby("y"),
+        lambda data: data.drop_attrs(deep=False),
+    ],
+    ids=["whole", "sliced", "south up", "without attributes"],
+)
+def test_corner_coordinates_give_the_place_that_centres_give(cube, change):
+    right, found = (
+        ressr.superresolve_xarray(change(each), {"method": "bicubic"}, Log())
+        for each in (cube, as_stackstac(cube))
+    )
+    assert (found.rio.transform(), found.rio.crs) == (right.rio.transform(), right.rio.crs)
+    assert np.array_equal(found.x, right.x)
+    assert np.array_equal(found.y, right.y)
+
+
+@pytest.mark.parametrize(("shift", "step"), [(0, 1), (25, 1), (0, 2), (3, 1)])
+def test_a_stale_transform_moves_nothing(arrays, shift, step):
+    moved = {
+        name: each.assign_coords(x=each.x + shift, y=each.y - shift)[:, 6 // FACTORS[name] :: step, ::step]
+        for name, each in arrays.items()
+    }
+    result = ressr.superresolve_xarray(moved, {"method": "bicubic"}, Log())
+    assert np.isin(result.x, moved["B04"].x).all()
+    assert np.isin(result.y, moved["B04"].y).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"sensor": "sentinel2"}, {"data_type": "float32"}], ids=str)
+@pytest.mark.parametrize("place", [0, 1])
+def test_an_empty_date_stays_empty_and_is_named(cube, options, place):
+    scenes = [cube.assign(SCL=cube.B04 % 4)] * 2
+    scenes[place] = scenes[place].assign({name: xarray.zeros_like(band) for name, band in cube.items()})
+    series, log = series_of(*scenes), Log()
+    result, errors = ressr.superresolve_xarray(series, options, log, error_map=True)
+    alone = ressr.superresolve_xarray(cube, options)
+    assert np.array_equal(result.B11[1 - place], alone.B11)
+    assert (result.B11[place] == result.B11.rio.nodata).all()
+    assert errors.B11[place].isnull().all()
+    assert (result.time.equals(series.time), list(result.orbit), result.rio.crs) == (True, [100, 101], CRS)
+    assert [f"2024-05-0{place + 1}" in warning for warning in log.warnings] == [True]
+
+
+def test_a_date_that_is_empty_within_the_extent_stays_empty(cube):
+    clouded, log = cube.where(cube.x > WEST + 300), Log()
+    bounds = WEST, NORTH - 240, WEST + 240, NORTH
+    result = ressr.superresolve_xarray(series_of(cube.astype("f4"), clouded), {"bounds": bounds}, log)
+    assert "2024-05-02" in log.warnings[-1]
+    assert len(np.unique(result.B11[1])) == 1 < len(np.unique(result.B11[0]))
+    with pytest.raises(ressr.RessrError, match="Every pixel in this area is nodata"):
+        ressr.superresolve_xarray(series_of(clouded, clouded), {"bounds": bounds})
+
+
+def test_a_date_with_a_few_clear_pixels_is_read_as_the_others_are(cube):
+    cube = cube[["B04", "B08", "B11"]].rename(B04="red", B08="nir", B11="swir16").assign(green=cube.B04 // 2)
+    gap = (abs(cube.x - WEST - 400) < 20) & (abs(cube.y - NORTH + 300) < 20)
+    result = ressr.superresolve_xarray(series_of(cube.where(gap, 0), cube), monitor=Log())
+    assert np.array_equal(result.swir16[0] > 0, gap.transpose("y", "x"))
+    assert result.swir16.RESSR_FACTOR == "2"
+
+
+@pytest.mark.parametrize(
+    ("dtype", "nodata", "divisor"),
+    [("int64", 0, 1), ("int64", 2**63 - 1, 1), ("uint64", None, 1), ("int8", -128, 100), ("float16", 0, 1)],
+)
+def test_the_result_has_the_inputs_type(arrays, expected, dtype, nodata, divisor):
+    given = {name: (flat(array) // divisor).astype(dtype) for name, array in arrays.items()}
+    for name, band in given.items():
+        band.values[flat(arrays[name]).values == 0] = nodata or 0
+        band.attrs = {} if nodata is None else {"nodata": nodata}
+    result = ressr.superresolve_xarray(given, monitor=Log())
+    assert {band.dtype.name for band in result.values()} == {dtype}
+    valid = expected.valid_in("B11")
+    assert np.array_equal(result.B04, given["B04"])
+    if nodata is not None:
+        assert np.array_equal(nodata != result.B11, valid)
+        assert result.B11.attrs["_FillValue"] == nodata
+    assert np.abs(result.B11.values[valid] - expected["B11"][valid] / divisor).mean() < 2
+
+
+def test_a_cube_in_web_mercator_is_recognised_by_its_names_and_pixels(bands, tmp_path):
+    names = {"B02": "blue", "B03": "green", "B04": "red", "B08": "nir", "B11": "swir16", "B12": "swir22"}
+    files = write_bands(tmp_path, {name: bands[name] for name in names}, nodata=0)
+    opened = {names[path.stem]: flat(rioxarray.open_rasterio(path)) for path in files}
+    grid = opened["red"].rio.reproject("EPSG:3857", resolution=10)
+    cube = xarray.Dataset({name: band.rio.reproject_match(grid) for name, band in opened.items()})
+    result = ressr.superresolve_xarray(cube, {"method": "bicubic"}, Log())
+    assert [band.RESSR_FACTOR != "1" for band in result.values()] == [False] * 4 + [True] * 2

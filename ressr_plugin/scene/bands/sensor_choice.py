@@ -9,6 +9,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 from ...raster.crs import metres_per_pixel
+from ..grids.blocks import OVERSAMPLED
 from .evidence import InputBand
 from .names import band_key, is_numbered
 from .recognition import NEAR, Match, is_near, is_one_grid, is_unbroken_run, recognise, seen_and_claimed
@@ -17,6 +18,7 @@ from .sensors import GENERIC, Sensor, sensor_named, sensors
 _SENSOR_TAGS = ("SATELLITEID", "SPACECRAFT_ID", "DATATAKE_1_SPACECRAFT_NAME", "SHORTNAME", "ShortName")
 _SEVERAL = 4  # bands, which count however many other layers came with them
 _MOST_ENLARGED = 10  # nobody stores a sensor's bands on pixels that are this many times finer
+_MOST_STRETCHED = 3  # map units to a metre on the ground, as in Web Mercator at a latitude of 70°
 
 
 class _Support(NamedTuple):
@@ -118,12 +120,15 @@ def _fits_sizes(sensor: Sensor, matches: Sequence[Match], bands: Sequence[InputB
     """Whether the pixels have the table's sizes. On one grid, bands that it calls coarser must look so."""
     sized = [match.band.pixel_size for match in matches if not match.known.optional]
     tabled = {band.resolution or 0 for band in sensor.bands}
-    if not sized or not all(any(is_near(each, size) for each in tabled) for size in sized):
+    if not sized:
         return False
+    is_tabled = all(any(is_near(each, size) for each in tabled) for size in sized)
     if not is_one_grid(matches):
-        return True
+        return is_tabled
     if all(match.is_at_native_size for match in matches):
-        return len(matches) == len(bands)
+        return is_tabled and len(matches) == len(bands)
+    if not (is_tabled or 1 / OVERSAMPLED < sensor.finest / sized[0] < _MOST_STRETCHED):
+        return False
     seen, claimed = seen_and_claimed(matches)
     return bool(metres_per_pixel(matches[0].band.grid)) and seen.confirms(claimed)
 
