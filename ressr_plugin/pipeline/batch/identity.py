@@ -7,7 +7,7 @@ import json
 import os
 import posixpath
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,8 +22,10 @@ from ...options import Settings, parameters_of
 from ...raster.integrity import stamps_of
 from ...raster.interface import RasterInfo
 from ...raster.reading import Reader
+from ...scene.products.json_documents import load
 from ...scene.scene import Scene
 from ...tags import INPUT_TAG, JOB_TAG
+from ..empty_bands import as_written
 from ..io.output_format import output_format
 from ..io.scene_reader import SceneReader
 
@@ -31,6 +33,7 @@ _SAMPLES, _SAMPLE_BYTES = 16, 4096
 _READ_BYTES = 4 << 20
 _SMALL_INPUT = 256 << 20  # bytes that take about as long to read as a run takes to start
 _COMPARED_SIDE = 64
+_EXPIRY_KEYS = ("expires", "msft:expiry")
 
 
 @dataclass
@@ -45,6 +48,8 @@ class Identity:
     scene: Scene
     settings: Settings
     monitor: Monitor
+    counts_signatures: bool = False
+    """Whether a saved STAC item counts byte by byte, as it did in version 0.2."""
 
     def tags(self) -> dict[str, str]:
         """For a new output."""
@@ -52,6 +57,8 @@ class Identity:
         # A run over a small area reads little of a large product, and a checksum would slow it down.
         if self.settings.scene.bounds is None or sum(map(os.path.getsize, self._files)) <= _SMALL_INPUT:
             record["checksum"] = self._checksum
+        if self._remote:
+            record["addresses"] = self._addresses
         return {JOB_TAG: self._named_settings, INPUT_TAG: json.dumps(record)}
 
     def made(self, output: RasterInfo) -> bool:
@@ -59,9 +66,15 @@ class Identity:
         if INPUT_TAG not in output.tags:  # version 0.1 recorded only the product's name and the settings
             return output.tags.get(JOB_TAG) == self._named_settings and self._resembles(output)
         record = json.loads(output.tags[INPUT_TAG])
-        if (record["settings"], record["samples"]) != (self._settings, self._samples):
+        if record["settings"] != self._settings:
             return False
-        return (
+        if not (self._has_files(record) or replace(self, counts_signatures=True)._has_files(record)):
+            return False
+        # Files of the same names at another address may be a mirror, or another scene.
+        return record.get("addresses", self._addresses) == self._addresses or self._resembles(output)
+
+    def _has_files(self, record: Mapping[str, str]) -> bool:
+        return record["samples"] == self._samples and (
             record["times"] == self._times or "checksum" not in record or record["checksum"] == self._checksum
         )
 
@@ -75,7 +88,24 @@ class Identity:
 
     @cached_property
     def _files(self) -> list[str]:
-        return sorted(stamps_of(self.scene.read_files), key=lambda file: (os.path.basename(file), file))
+        files = set(stamps_of(self.scene.read_files)) - set(self._items)
+        return sorted(files, key=lambda file: (os.path.basename(file), file))
+
+    @cached_property
+    def _remote(self) -> list[str]:
+        return sorted({redact(name) for name in self.scene.read_files if is_remote(name)})
+
+    @property
+    def _addresses(self) -> str:
+        return digest(repr(self._remote))
+
+    @cached_property
+    def _items(self) -> list[str]:
+        """The saved STAC items that name the remote files. Signing them again changes their bytes."""
+        if self.counts_signatures or not self._remote:
+            return []
+        files = stamps_of(self.scene.read_files)
+        return sorted(file for file in files if file.lower().endswith((".json", ".geojson")))
 
     @cached_property
     def _samples(self) -> str:
@@ -84,13 +114,12 @@ class Identity:
             (os.path.basename(file) * (file != self.product), os.path.getsize(file), _crc(_sampled(file)))
             for file in self._files
         ]
-        remote = sorted(
-            {posixpath.basename(redact(name)) for name in self.scene.read_files if is_remote(name)}
-        )
+        remote = sorted(set(map(posixpath.basename, self._remote)))
         # Remote files are not downloaded for this, so the scene's own account stands in for their bytes.
         time = self.scene.acquired or self.scene.named_time
         account = (remote, self.scene.product_id, time, self.scene.grid.transform)
-        return digest(repr((sorted(local), account if remote else ())))
+        items = [json.dumps(_unsigned(load(file)), sort_keys=True) for file in self._items]
+        return digest(repr((sorted(local), account if remote else (), *items)))
 
     @cached_property
     def _times(self) -> str:
@@ -102,7 +131,8 @@ class Identity:
 
     def _resembles(self, output: RasterInfo) -> bool:
         """Whether it has this scene's bands and grid, and the same pixels where a band is only copied."""
-        scene, form = self.scene, output_format(self.scene, self.settings.output)
+        scene = as_written(self.scene, Path(output.path), self.settings.scene)
+        form = output_format(scene, self.settings.output)
         grid = form.raster.grid
         if (len(output.bands), output.grid.window) != (len(form.bands), grid.window) or not np.allclose(
             output.grid.placed, grid.placed, rtol=1e-9
@@ -146,6 +176,15 @@ def _changed(settings: Settings) -> tuple[str, list[tuple[str, object]]]:
     defaults = parameters_of(replace(usual.method, method=method.method))
     changed += [item for item in sorted(parameters_of(method).items()) if item not in defaults.items()]
     return method.method, changed
+
+
+def _unsigned(value: object) -> object:
+    """Parsed JSON without the queries of its addresses, and without the times at which those expire."""
+    if isinstance(value, Mapping):
+        return {key: _unsigned(each) for key, each in value.items() if key not in _EXPIRY_KEYS}
+    if isinstance(value, list):
+        return list(map(_unsigned, value))
+    return redact(value) if isinstance(value, str) else value
 
 
 def _patches(area: Window) -> Iterator[Window]:
