@@ -57,7 +57,7 @@ def grid_of_array(array: Any, dimensions: tuple[Any, Any], label: str, parents: 
         x, y = np.add((x, y), _corner_to_centre(array, stated, (x, y), (across, down))).tolist()
         transform = (x - across / 2, across, 0.0, y - down / 2, 0.0, down)
     else:
-        specs = (each.get("spec") for each in stated)
+        specs = (each["spec"] for each in stated if "spec" in each)
         whole = (spec.transform for spec in specs if getattr(spec, "shape", None) == (height, width))
         transform = next(chain(_geotransforms(stated), _from_affines(whole)), None)
     labelled = {"proj:epsg": array.coords["epsg"].values.tolist()} if "epsg" in array.coords else {}

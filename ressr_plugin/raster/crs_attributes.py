@@ -13,7 +13,8 @@ def epsg_codes(attributes: Mapping[str, Any]) -> Iterator[str]:
     """Those that an array's or a group's attributes state, as `EPSG:32633`, the most trusted first."""
     discovery = attributes.get("stac_discovery")
     properties = discovery.get("properties") if isinstance(discovery, Mapping) else None
-    for holder in (attributes, attributes.get("other_metadata"), properties):
-        for key in _CODE_KEYS if isinstance(holder, Mapping) else ():
+    holders = (attributes, attributes.get("other_metadata"), properties)
+    for holder in (each for each in holders if isinstance(each, Mapping)):
+        for key in _CODE_KEYS:
             if code := re.fullmatch(r"(?i)(?:EPSG:)?(\d{4,6})", str(holder.get(key))):
                 yield f"EPSG:{code[1]}"

@@ -1,13 +1,14 @@
 """How much of the input is decoded."""
 
 import tempfile
+import tracemalloc
 
 import numpy as np
 import pytest
 
 from ressr_plugin.core.geometry import Window
 from ressr_plugin.core.tile import surroundings
-from ressr_plugin.pipeline.io import scene_reader
+from ressr_plugin.pipeline.io import block_cache, scene_reader
 from ressr_plugin.pipeline.io.scene_reader import SceneReader
 from ressr_plugin.pipeline.sampling import fit_scene
 from ressr_plugin.scene.building import open_scene
@@ -53,3 +54,27 @@ def test_result_is_the_same_whether_or_not_blocks_can_be_spooled(tmp_path, bands
     for folder in (tmp_path, tmp_path / "absent"):
         monkeypatch.setattr(tempfile, "tempdir", str(folder))
         assert np.array_equal(run(files, tmp_path / "out.tif").pixels, expected)
+
+
+def test_large_blocks_wait_on_disk_and_change_no_pixel(tmp_path, bands):
+    side, names = 2064, ["B02", "B03", "B04", "B08", "B05", "B8A", "B11", "B12"]
+    images = {name: np.pad(bands[name], (0, side), "symmetric")[:side, :side] for name in names}
+    options = {"bounds": (WEST + 2400, NORTH - 5400, WEST + 3000, NORTH - 4800), "method": "bicubic"}
+    pixels, peaks = [], []
+    for block in (256, side):
+        layout = {"compress": "deflate", "zlevel": 1, "tiled": True, "blockxsize": block, "blockysize": block}
+        files = write_bands(tmp_path / str(block), images, **layout)
+        tracemalloc.start()
+        try:
+            pixels.append(run(files, tmp_path / f"{block}.tif", threads=1, **options).pixels)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    assert np.array_equal(*pixels)
+    assert peaks[1] < peaks[0] + 2 * images["B04"].nbytes
+
+
+def test_a_large_block_is_decoded_once(tmp_path, bands, monkeypatch):
+    monkeypatch.setattr(block_cache, "_LARGE_BLOCK", 512**2)
+    layout = {"tiled": True, "blockxsize": 1024, "blockysize": 1024}
+    assert decoded_shares(tmp_path, bands, layout).tolist() == [1, 1]

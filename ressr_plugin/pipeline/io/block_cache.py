@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
+from typing import Union
 
 import numpy as np
 
@@ -16,25 +18,36 @@ from ...monitor import result_of, stop_if_cancelled
 from ...raster.interface import RasterInfo
 from ...raster.reading import Reader, is_direct, is_plain
 from .spool import Spool, Spooled
+from .spooled_image import SpooledImage
 
 Planes = dict[int, np.ndarray]
+Chunk = Mapping[int, Union[np.ndarray, SpooledImage]]
 
 _LEAST_CHUNK = 512
 _STRIP_ROWS = 64
 _VRT_CHUNK = 1024
+_LARGE_BLOCK = 2048**2  # pixels; larger blocks wait in temporary files
+_POLL_SECONDS = 0.1
 _MOST_SPOOLED = 1 << 30  # bytes; a Sentinel-2 tile's sample decodes about 250 MB
 
 
 class BlockCache:
     """The needed planes of one file. Safe to use from several threads."""
 
-    def __init__(self, info: RasterInfo, planes: Iterable[int], spool: Spool) -> None:
-        """`planes` are as in `Reader.read_plane`. `spool` takes the chunks that `set_aside` keeps."""
+    def __init__(
+        self, info: RasterInfo, planes: Iterable[int], spool: Spool, turns: threading.Semaphore
+    ) -> None:
+        """`planes` are as in `Reader.read_plane`. `spool` takes the chunks that `set_aside` keeps.
+
+        `turns` limits how many large blocks are decoded at a time, over all the files of a run.
+        """
         self._spool, self._spooled = spool, dict[Window, dict[int, Spooled]]()
         self._info, self._planes = info, sorted(set(planes))
         self._reader = Reader(info)
         self._shape = None if is_direct(info) else _chunk_shape(info)
-        self._chunks: dict[Window, Future[Planes]] = {}
+        self._turns = turns
+        self._is_large = math.prod(info.bands[0].block) > _LARGE_BLOCK
+        self._chunks: dict[Window, Future[Chunk]] = {}
         self._claims: Counter[Window] = Counter()
         self._lock = threading.Lock()
         self._is_remote = info.is_remote
@@ -69,7 +82,11 @@ class BlockCache:
                 self._spooled[chunk] = {}
             with suppress(OSError):  # with no room there, the chunk is decoded again
                 planes = self._chunks[chunk].result()
-                self._spooled[chunk] = {plane: self._spool.put(values) for plane, values in planes.items()}
+                self._spooled[chunk] = {
+                    plane: self._spool.put(values)
+                    for plane, values in planes.items()
+                    if isinstance(values, np.ndarray)
+                }
 
     def release(self, window: Window) -> None:
         """End a claim, and drop the chunks that have no other."""
@@ -81,6 +98,8 @@ class BlockCache:
 
     def bytes_of(self, window: Window) -> int:
         """What a claim would add to the memory that is held."""
+        if self._is_large:
+            return 0
         size = sum(
             np.dtype(self._info.bands[plane - 1].dtype).itemsize if plane > 0 else 1 for plane in self._planes
         )
@@ -92,7 +111,8 @@ class BlockCache:
         A remote file's are only asked for, all in one go, so that the next file can be asked meanwhile.
         """
         if self._is_remote:
-            for part in _rectangles([chunk for chunk in self.chunks(window) if self._take(chunk)]):
+            taken = [chunk for chunk in self.chunks(window) if self._take(chunk)]
+            for part in taken if self._is_large else _rectangles(taken):
                 futures = {chunk: self._chunks[chunk] for chunk in self.chunks(part)}
                 self._reader.in_background(partial(self._decode, part, futures))
             return
@@ -134,9 +154,9 @@ class BlockCache:
                 future.set_exception(error)
         return not spooled
 
-    def _decode(self, window: Window, futures: dict[Window, Future[Planes]]) -> None:
+    def _decode(self, window: Window, futures: dict[Window, Future[Chunk]]) -> None:
         try:
-            planes = self._planes_in(window)
+            planes = self._large_block(window) if self._is_large else self._planes_in(window)
             parts = [
                 planes
                 if chunk == window
@@ -150,6 +170,17 @@ class BlockCache:
             raise
         for future, part in zip(futures.values(), parts):
             future.set_result(part)
+
+    def _large_block(self, window: Window) -> Chunk:
+        while not self._turns.acquire(timeout=_POLL_SECONDS):
+            stop_if_cancelled()
+        try:
+            planes = self._planes_in(window)
+            with suppress(OSError):  # with no room there, the block stays in memory
+                return {plane: SpooledImage(values) for plane, values in planes.items()}
+            return planes
+        finally:
+            self._turns.release()
 
     def _planes_in(self, window: Window) -> Planes:
         planes = {plane: self._reader.read_plane(plane, window) for plane in self._planes if plane < 0}

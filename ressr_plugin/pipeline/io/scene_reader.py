@@ -22,6 +22,7 @@ from .block_cache import BlockCache
 from .spool import Spool
 
 _KEPT_IN_MEMORY = 48 << 20  # bytes that the fit decoded; the rest waits in a temporary file
+_LARGE_BLOCKS_AT_ONCE = 2  # decoding one takes about three times its size
 
 
 class SceneReader:
@@ -35,9 +36,11 @@ class SceneReader:
         for file in (file for view in self._views for file in view.files):
             by_path.setdefault(file.file.path, []).append(file)
         self._files = [own[0].file for own in by_path.values()]
-        self._spool = Spool()
+        self._spool, turns = Spool(), threading.Semaphore(_LARGE_BLOCKS_AT_ONCE)
         self._caches = {
-            path: BlockCache(own[0].file, [plane for file in own for plane in file.planes], self._spool)
+            path: BlockCache(
+                own[0].file, [plane for file in own for plane in file.planes], self._spool, turns
+            )
             for path, own in by_path.items()
         }
         self._kept: list[tuple[BlockCache, Window]] = []
