@@ -30,17 +30,29 @@ _NEIGHBOURS_PER_SIDE = 8
 
 
 class _Array(NamedTuple):
-    """How an array is cut into files."""
+    """How an array is cut into files. Rows and columns come last here, however they are stored."""
 
     shape: Sequence[int]
     chunk_shape: Sequence[int]
     prefix: str
     """Of each chunk's address."""
     separator: str
+    has_bands_last: bool = False
+    """Whether it is stored as rows × columns × bands, as GDAL writes an image of several bands."""
 
     def chunk_address(self, *pixel: int) -> str:
         """Of the chunk that holds a pixel, which has an index for each dimension."""
-        return self.prefix + self.separator.join(str(at // size) for at, size in zip(pixel, self.chunk_shape))
+        index = [str(at // size) for at, size in zip(pixel, self.chunk_shape)]
+        return self.prefix + self.separator.join(index[1:] + index[:1] if self.has_bands_last else index)
+
+    def as_image(self, shape: tuple[int, int]) -> _Array | None:
+        """Of an array as it is stored; None where it holds no image of this shape."""
+        if tuple(self.shape[-2:]) == shape:
+            return self
+        if tuple(self.shape[:-1]) != shape:
+            return None
+        turned, chunk_shape = ([sides[2], *sides[:2]] for sides in (self.shape, self.chunk_shape))
+        return self._replace(shape=turned, chunk_shape=chunk_shape, has_bands_last=True)
 
 
 class RemoteChunks:
@@ -141,12 +153,15 @@ def _array_at(address: str, shape: tuple[int, int]) -> _Array | None:
     found = next((each for each in addresses if presence(each, addresses) == HTTPStatus.OK), None)
     document = json.loads(fetch(found, _LARGEST_DOCUMENT)) if found else {}
     if "shape" in document:
-        return _described(address, document)
+        return _described(address, document).as_image(shape)
     members = (document.get("consolidated_metadata") or document).get("metadata", {})
-    images = [key for key, member in members.items() if tuple(member.get("shape", ())[-2:]) == shape]
-    if len(images) != 1:
-        return None
-    return _described(f"{address}/{images[0].removesuffix('/.zarray')}", members[images[0]])
+    images = [
+        image
+        for key, member in members.items()
+        if "shape" in member
+        if (image := _described(f"{address}/{key.removesuffix('/.zarray')}", member).as_image(shape))
+    ]
+    return images[0] if len(images) == 1 else None
 
 
 def _described(address: str, array: dict[str, Any]) -> _Array:

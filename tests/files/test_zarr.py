@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 from contextlib import closing
@@ -12,6 +13,7 @@ from ressr_plugin.core.geometry import Placement
 from ressr_plugin.raster.averaging import averaged
 from ressr_plugin.raster.backend import BACKEND_VARIABLE
 from ressr_plugin.raster.reading import Reader, describe
+from ressr_plugin.raster.zarr_chunks import RemoteChunks
 from scripts.generated_scene import recorded_bands, write_bands, write_raster
 from tests.files.stac_items import item_of
 from tests.files.zarr_products import NAME, eopf_product
@@ -200,6 +202,24 @@ def test_lost_chunk_of_any_array_is_read_again_averaged_or_not(bands, tmp_path, 
         found = last_band(f'ZARR:"/vsicurl/{server.address}/a.zarr":/image:{count - 1}')
     assert failures == []
     assert np.array_equal(found, last_band(str(image)))
+
+
+@pytest.mark.parametrize(
+    ("shape", "chunks", "key"), [([3, 72, 84], [1, 32, 32], "2.1.0"), ([72, 84, 3], [32, 32, 1], "1.0.2")]
+)
+def test_a_lost_chunk_is_found_wherever_the_bands_dimension_is(tmp_path, shape, chunks, key):
+    """Older GDAL cannot open the second kind as an image, so a GeoTIFF stands in for the description."""
+    values = np.ones((3, 72, 84), "uint16")
+    info = describe(str(write_raster(tmp_path / "a.tif", values, 10)))
+    (tmp_path / "image").mkdir()
+    (tmp_path / "image" / key).write_bytes(b"chunk")
+    members = {"image/.zarray": {"shape": shape, "chunks": chunks}}
+    (tmp_path / ".zmetadata").write_text(json.dumps({"metadata": members}))
+    values[2, 32:64, :64] = 0  # the second of these chunks is absent
+    with serving(tmp_path) as server:
+        array = RemoteChunks(replace(info, path=f'ZARR:"/vsicurl/{server.address}"'))
+        array.mend(3, info.grid.window, values[2], lambda chunk, _: np.full(chunk.shape, 7))
+    assert (values[2, 32:64, :64] == np.repeat([7, 0], 32)).all()
 
 
 def test_a_damaged_chunk_is_refused(backend, bands, check, tmp_path):
