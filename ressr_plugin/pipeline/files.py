@@ -203,7 +203,7 @@ def _write(
         ]
         moved = 0
         for tile in piece.tiles(*shape):
-            workers.stop_if_abandoned()
+            stop_if_cancelled()
             values, *errors = (image[(..., *tile.within(piece))] for image in images)
             moved += maker.make(tile, values, workers.space, *errors)
         place = piece.moved(-scene.window.top, -scene.window.left)

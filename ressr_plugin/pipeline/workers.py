@@ -15,8 +15,8 @@ import numpy as np
 
 from ..core.model import Job, Result
 from ..core.workspace import Workspace
-from ..errors import CancelledError
-from ..monitor import Monitor, cancellable, result_of
+from ..monitor import Monitor, cancellable, result_of, stop_if_cancelled
+from ..threads import THREAD_NAME
 from .memory import claim_blas_buffer, roomy_threads
 
 _MOST_DEFAULT_THREADS = 4  # each needs its own tile memory, and more mostly wait for the GIL
@@ -41,7 +41,10 @@ class _Abandonment(Monitor):
 
 
 class Workers:
-    """Leaving the `with` block stops the jobs and waits for them, so that their files can be closed."""
+    """Leaving the `with` block stops the jobs and waits for them, so that their files can be closed.
+
+    A long job calls `stop_if_cancelled()` between its steps, which raises once the block is being left.
+    """
 
     def __init__(
         self,
@@ -66,7 +69,9 @@ class Workers:
     def __enter__(self) -> Workers:
         try:
             for _ in range(self.threads):
-                thread = threading.Thread(target=self._work, args=[Workspace(self._reserved)], name="ressr")
+                thread = threading.Thread(
+                    target=self._work, args=[Workspace(self._reserved)], name=THREAD_NAME
+                )
                 thread.start()
                 self._threads.append(thread)
         except BaseException:
@@ -85,11 +90,6 @@ class Workers:
     def space(self) -> Workspace:
         """The calling worker's scratch memory."""
         return self._own.space
-
-    def stop_if_abandoned(self) -> None:
-        """For long jobs to call between their steps."""
-        if self._stopping.is_set():
-            raise CancelledError("Cancelled.")
 
     def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
         """Results in the jobs' order. Few jobs run ahead of the consumer, which bounds memory.
@@ -113,7 +113,7 @@ class Workers:
             while entry := self._jobs.get():
                 future, function, job = entry
                 try:
-                    self.stop_if_abandoned()
+                    stop_if_cancelled()
                     if not ready:  # here, so that a failure reaches the consumer
                         stack.enter_context(self._setting())
                         ready = True

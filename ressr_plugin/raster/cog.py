@@ -12,6 +12,7 @@ from pathlib import Path
 from ..monitor import Monitor, stop_if_cancelled
 from . import geotiff
 from .backend import backend
+from .destination import discard
 from .interface import BLOCK, NewRaster
 from .spelling import for_gdal
 
@@ -31,9 +32,7 @@ def draft_beside(path: Path) -> Iterator[Path]:
     try:
         yield draft
     finally:
-        for leftover in (str(draft), f"{draft}.aux.xml"):
-            with suppress(OSError):
-                os.remove(leftover)
+        discard(draft)
 
 
 def convert(draft: Path, path: Path, raster: NewRaster, threads: int, monitor: Monitor) -> None:

@@ -105,9 +105,15 @@ def replacing(destinations: Sequence[Path]) -> Iterator[list[Path]]:
     except OSError as error:
         raise _unwritable(" or ".join(map(str, targets)), error) from error
     finally:
-        for leftover in (f"{partial}{suffix}" for partial in partials for suffix in ("", ".aux.xml")):
-            with suppress(OSError):
-                os.remove(leftover)
+        for partial in partials:
+            discard(partial)
+
+
+def discard(path: Path) -> None:
+    """Remove a temporary raster, and the sidecar that GDAL may have written for it. Raises nothing."""
+    for leftover in (path, f"{path}.aux.xml"):
+        with suppress(OSError):
+            os.remove(leftover)
 
 
 def move_into_place(new: Path, target: Path) -> None:

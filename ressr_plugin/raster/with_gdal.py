@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import threading
 import uuid
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -28,6 +29,9 @@ _NO_TRANSFORM = (0, 1, 0, 0, 0, 1)
 _HARMLESS = ("GDAL_HTTP_", "CPL_VSIL_GZIP_")
 _PROCESS_LOCK = threading.Lock()
 _process_users: Counter[str] = Counter()
+
+# GDAL 3.7 and later warn until the process chooses for or against exceptions, which is the host's choice.
+warnings.filterwarnings("ignore", "Neither .*UseExceptions", FutureWarning)
 
 
 @contextmanager

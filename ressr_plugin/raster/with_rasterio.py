@@ -20,6 +20,7 @@ from rasterio.transform import Affine
 
 from ..addresses import redact
 from ..core.geometry import Window
+from ..threads import is_own_thread
 from .grid import ControlPoint, Grid, usable_rpcs
 from .interface import DIRECT_SETTINGS, READ_SETTINGS, BandInfo, NewRaster, RasterError, RasterInfo
 from .vrt import parse_sources
@@ -30,7 +31,7 @@ _OTHER_MASKS = {MaskFlags.all_valid, MaskFlags.nodata, MaskFlags.alpha}
 
 def _without_secrets(record: logging.LogRecord) -> bool:
     """rasterio logs GDAL's messages, with the signed addresses in them. Other programs' stay as they are."""
-    if (record.threadName or "").startswith("ressr"):
+    if is_own_thread(record.threadName):
         record.msg, record.args = redact(record.getMessage()), ()
     return True
 
