@@ -54,7 +54,9 @@ def build_parser() -> argparse.ArgumentParser:
     assess = command("assess", "score the methods on this scene, by Wald's protocol")
     assess.add_argument("-o", "--output", default=None, metavar="REPORT.html", help=labels.REPORT.help)
     assess.add_argument("--table", default=None, metavar="FILE", help=labels.TABLE.help)
-    batch = command("batch", "run many products into one folder", "a product, or a multiband raster")
+    batch = command(
+        "batch", "run many products into one folder", "a product, a multiband raster, or a folder of them"
+    )
     batch.add_argument("-o", "--output", required=True, metavar="FOLDER", help=labels.OUTPUT_FOLDER.help)
     batch.add_argument("--overwrite", action="store_true", default=False, help=labels.OVERWRITE.help)
     batch.add_argument(

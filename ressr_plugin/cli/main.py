@@ -5,12 +5,9 @@ from __future__ import annotations
 import argparse
 import atexit
 import gc
-import glob
-import io
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -20,7 +17,10 @@ from ..errors import CancelledError, RessrError
 from ..monitor import cancellable
 from ..options import METHODS, OWN_PROCESS_ENVIRONMENT, Settings
 from ..pipeline.memory import plain_memory_errors, tune_own_process
+from ..threads import is_own_thread
 from .arguments import build_parser, settings_of
+from .shells import expanded, process_arguments, without_stray_quote
+from .streams import tolerant_streams
 from .terminal import Terminal
 
 _FAILED, _INTERRUPTED = 1, 130
@@ -28,32 +28,30 @@ _FAILED, _INTERRUPTED = 1, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the `ressr` command, and return its exit code. None takes the process's arguments."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a Windows code page lacks some of the symbols
-            stream.reconfigure(errors="replace")
     code = _FAILED
     if "numpy" not in sys.modules:  # the process is our own
         os.environ.update({**OWN_PROCESS_ENVIRONMENT, **os.environ})
         tune_own_process()
-        # GDAL 3.7 and later ask for a choice, but the back end works with and without their exceptions.
-        warnings.filterwarnings("ignore", "Neither .*UseExceptions", FutureWarning)
         atexit.register(lambda: _leave(code))  # registered first, so it runs after the other clean-ups
-    code = _outcome(arguments)
+    with tolerant_streams() as failures:
+        code = _outcome(process_arguments() if arguments is None else arguments)
+        if failures:
+            print(f"Error: Some of the text could not be printed ({failures[0].strerror}).", file=sys.stderr)
+            code = code or _FAILED
     return code
 
 
 def _leave(code: int) -> None:
     gc.freeze()  # spares a last collection, which only delays the exit
     # A thread of ours that still waits for a server could abort Python's shutdown.
-    if any(thread.name.startswith("ressr") for thread in threading.enumerate()):
-        sys.stdout.flush()
+    if any(is_own_thread(thread.name) for thread in threading.enumerate()):
         os._exit(code)
 
 
-def _outcome(arguments: Sequence[str] | None) -> int:
+def _outcome(arguments: Sequence[str]) -> int:
     parsed = build_parser().parse_args(arguments)
-    parsed.inputs = [path for given in parsed.inputs for path in _expanded(given)]
-    parsed.guide = [path for given in getattr(parsed, "guide", ()) for path in _expanded(given)]
+    parsed.inputs = [path for given in parsed.inputs for path in expanded(given)]
+    parsed.guide = [path for given in getattr(parsed, "guide", ()) for path in expanded(given)]
     terminal = Terminal(parsed.quiet)
     try:
         with terminal.listening(), cancellable(terminal), plain_memory_errors():
@@ -64,15 +62,6 @@ def _outcome(arguments: Sequence[str] | None) -> int:
     except (CancelledError, KeyboardInterrupt):
         terminal.say("Cancelled.")
         return _INTERRUPTED
-    except BrokenPipeError:  # the reader has seen enough, as `head` does
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _FAILED
-
-
-def _expanded(given: str) -> list[str]:
-    """Windows shells leave wildcards to the program. Brackets stay as they are, since names have them."""
-    matches = [] if os.path.exists(given) else sorted(glob.glob(given.replace("[", "[[]")))
-    return matches or [given]
 
 
 def _run(arguments: argparse.Namespace, settings: Settings, terminal: Terminal) -> int:
@@ -96,7 +85,7 @@ def _inspect(arguments: argparse.Namespace, settings: Settings, terminal: Termin
         scene = build_scene(table, settings.scene)
     finally:  # the table is most needed when something is wrong
         _print_table([COLUMNS, *(cells(row, scene) for row in table.rows)])
-    print(f"\n{summary(scene)}", flush=True)
+    print(f"\n{summary(scene)}")
     terminal.tell(scene.notes, scene.warnings)
     return 0
 
@@ -113,9 +102,11 @@ def _assess(arguments: argparse.Namespace, settings: Settings, terminal: Termina
 
 def _batch(arguments: argparse.Namespace, settings: Settings, terminal: Terminal) -> int:
     from ..pipeline.batch.cluster import run_on_cluster
+    from ..pipeline.batch.inputs import products_of
     from ..pipeline.batch.jobs import plan_jobs, run_jobs, tally
 
-    jobs = plan_jobs(arguments.inputs, Path(arguments.output), settings, arguments.overwrite)
+    products = products_of(arguments.inputs, settings.scene, terminal)
+    jobs = plan_jobs(products, Path(without_stray_quote(arguments.output)), settings, arguments.overwrite)
     outcomes = (
         run_on_cluster(jobs, arguments.scheduler, terminal)
         if arguments.scheduler
@@ -125,7 +116,8 @@ def _batch(arguments: argparse.Namespace, settings: Settings, terminal: Terminal
     for outcome in outcomes:
         ended.append(outcome)
         if outcome.status == "failed":
-            failed.append(f"  failed: {redact(outcome.job.product)}")
+            scene = f" ({outcome.job.scene})" if outcome.job.scene else ""
+            failed.append(f"  failed: {redact(outcome.job.product)}{scene}")
             terminal.say(f"Error: {outcome.job.name}: {outcome.messages[0]}")
         else:
             outcome.tell(terminal)
@@ -137,7 +129,7 @@ def _batch(arguments: argparse.Namespace, settings: Settings, terminal: Terminal
 def _print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows)]
     for row in rows:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip(), flush=True)
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
 
 
 _COMMANDS = {"run": _run, "inspect": _inspect, "assess": _assess, "batch": _batch}

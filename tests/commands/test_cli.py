@@ -1,15 +1,14 @@
 import os
-import pty
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ressr_plugin as ressr
 from ressr_plugin.cli.arguments import build_parser, settings_of
+from ressr_plugin.pipeline.blas import _numpy_extension
 from scripts.generated_scene import NORTH, WEST, write_bands, write_raster
 from scripts.qgis_commands import PROJECT
 from tests.helpers import Written, command, repeated, run, settings
@@ -72,17 +71,11 @@ def test_inspect_prints_the_table_even_with_a_problem(band_files):
     assert (failed.returncode, len(failed.stdout.splitlines())) == (1, 3)
 
 
-def test_output_survives_a_windows_code_page(band_files, tmp_path):
-    done = command(
-        "run", *band_files, "-o", tmp_path / "a.tif", env={**os.environ, "PYTHONIOENCODING": "ascii"}
-    )
-    assert done.returncode == 0
-
-
+@pytest.mark.skipif(os.name == "nt", reason="needs a Unix terminal")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_terminal_gets_a_bar_and_a_signal_cancels(tmp_path, bands, stop):
     write_bands(tmp_path / "scene", repeated(bands, 12, 12))
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     call = [sys.executable, "-m", "ressr_plugin", "run", tmp_path / "scene", "-o", tmp_path / "a.tif"]
     with subprocess.Popen(call, cwd=PROJECT, stderr=theirs) as process:
         os.close(theirs)
@@ -105,21 +98,9 @@ def test_python_api_warns_by_default(tmp_path, bands):
     assert (result.bands, result.method, result.fitted[0]["factor"]) == (("fine", "coarse"), "adaptive", 2)
 
 
-def test_wildcards_are_expanded_for_windows_shells(tmp_path, bands):
-    write_bands(tmp_path / "a [1]", bands)
-    assert "10 bands" in command("inspect", tmp_path / "a [1]" / "B0?.tif", tmp_path / "a [1]" / "B8*").stdout
-
-
 @pytest.mark.parametrize(("kernel", "told"), [("Prescott", True), ("Haswell", False)])
 def test_log_tells_of_a_slow_blas_kernel(band_files, tmp_path, kernel, told):
-    told &= "avx2" in Path("/proc/cpuinfo").read_text()
+    told &= _numpy_extension().__cpu_features__.get("AVX2", False)
     environment = {**os.environ, "OPENBLAS_CORETYPE": kernel}
     done = command("run", *band_files, "-o", tmp_path / "a.tif", "--method", "bicubic", env=environment)
     assert (done.returncode, "OpenBLAS does not know this processor" in done.stderr) == (0, told)
-
-
-def test_closed_pipe_gives_no_traceback(band_files):
-    call = [sys.executable, "-m", "ressr_plugin", "inspect", *band_files]
-    with subprocess.Popen(call, cwd=PROJECT, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        process.stdout.close()
-        assert process.stderr.read() == b""

@@ -16,7 +16,7 @@ from ...errors import CancelledError, RessrError
 from ...monitor import Monitor, ProgressSpan, Quiet, cancellable, stop_if_cancelled
 from ...options import Settings
 from ...raster import geotiff
-from ...raster.destination import partial_files
+from ...raster.destination import discard, partial_files
 from ...raster.interface import RasterError
 from ...raster.reading import describe
 from ...scene.building import open_scene
@@ -131,8 +131,7 @@ def run_job(job: Job, monitor: Monitor) -> Outcome:
     except Exception as error:  # whatever one scene does, the others must still run
         return Outcome(job, "failed", (str(error) if isinstance(error, RessrError) else redact(repr(error)),))
     for leftover in partial_files(job.destination):
-        with suppress(OSError):
-            leftover.unlink()
+        discard(leftover)
     if finished:
         return Outcome(replace(job, destination=finished), "skipped")
     return Outcome(job, "done", tuple(log.warnings), tuple(log.notes))
