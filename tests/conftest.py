@@ -18,9 +18,9 @@ def real_data():
     return Path(os.environ[DATA_VARIABLE]).resolve()
 
 
-@pytest.fixture(params=BACKENDS)
+@pytest.fixture(params=os.environ.get(BACKEND_VARIABLE, "").split() or BACKENDS)
 def backend(request, monkeypatch):
-    """Run the test once on each I/O library."""
+    """Run the test once on each I/O library, or on the one that RESSR_IO names."""
     if request.param == "rasterio" and _available_backend(False) != "rasterio":
         pytest.skip("this rasterio is too old to be used")
     monkeypatch.setenv(BACKEND_VARIABLE, request.param)

@@ -5,11 +5,16 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import rasterio
 
 import ressr_plugin as ressr
 from scripts.generated_scene import FACTORS
 from scripts.qgis_commands import PROJECT
+
+needs_byte_names = pytest.mark.skipif(
+    sys.platform != "linux", reason="only Linux has names that are not Unicode"
+)
 
 
 class Log(ressr.Monitor):

@@ -6,13 +6,13 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
 import textwrap
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
+from osgeo import gdal
 
 from scripts.generated_scene import FACTORS
 from scripts.qgis_commands import PROJECT, QgisProcess
@@ -21,7 +21,9 @@ from tests.helpers import Written
 from tests.promises import observe
 from tests.servers import serving
 
-PAGES = sorted(str(page.relative_to(PROJECT)) for page in [*PROJECT.glob("*.md"), *PROJECT.glob("docs/*.md")])
+PAGES = sorted(
+    page.relative_to(PROJECT).as_posix() for page in [*PROJECT.glob("*.md"), *PROJECT.glob("docs/*.md")]
+)
 SCENES = observe.RELEASES[0] / "scenes"
 _BLOCK = re.compile(r"(?ms)^ *```(\w*)\n(.*?)^ *```$")
 _INLINE = re.compile(r"`((?:ressr (?:run|assess|batch) [^`]*-o|ressr inspect \S+\.|qgis_process run)[^`]*)`")
@@ -53,8 +55,7 @@ class Session:
         for name in ("S2A_MSIL2A.zip", "PRODUCT.zip", "downloads/first.zip", "downloads/second.zip"):
             shutil.copyfile(SCENES / "product.zip", folder / name)
         shutil.make_archive(str(folder / "LC08"), "tar", SCENES / "landsat")
-        photo = ["gdal_translate", "-q", "-tr", "2.5", "2.5", "-r", "cubic", "B04.tif", "ortho.tif"]
-        subprocess.run(photo, cwd=folder, check=True)
+        gdal.Translate(str(folder / "ortho.tif"), str(folder / "B04.tif"), options="-tr 2.5 2.5 -r cubic")
 
     def run(self, language, code):
         code = (

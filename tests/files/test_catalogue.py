@@ -11,7 +11,7 @@ from ressr_plugin.scene.discovery.siblings import is_band_of
 from scripts.generated_scene import write_bands, write_raster
 from tests.files.products import LANDSAT, archived, small_landsat, small_safe
 from tests.files.scenes import SIX, holds, opened, placed, stacked
-from tests.helpers import run
+from tests.helpers import needs_byte_names, run
 
 
 @pytest.fixture
@@ -100,7 +100,7 @@ def test_no_pixel_is_read_where_names_and_sizes_settle_everything(tmp_path, band
         ("valley", "{}", "valley 10 m"),
         ("x", "valley_2021-03-04_{}", "valley_2021-03-04 10 m"),
         ("downloads", "{} Clipped (mask)", "Sentinel-2 10 m"),
-        (os.fsdecode(b"Z\xfcrich"), "{}", "Zürich 10 m"),
+        pytest.param("Z\udcfcrich", "{}", "Zürich 10 m", marks=needs_byte_names, id="latin-1"),
     ],
 )
 def test_scenes_name(tmp_path, even, folder, pattern, name):

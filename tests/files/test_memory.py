@@ -1,10 +1,10 @@
 """Runs under a cap on memory."""
 
-import resource
-
 import pytest
 
 from tests.helpers import command
+
+resource = pytest.importorskip("resource", reason="only Unix caps a process's memory this way")
 
 
 def capped(band_files, output, megabytes, threads):

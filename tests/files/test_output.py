@@ -1,7 +1,6 @@
 import json
 import os
 import re
-import resource
 import threading
 
 import numpy as np
@@ -13,6 +12,7 @@ import ressr_plugin as ressr
 from ressr_plugin.raster import geotiff
 from ressr_plugin.raster.grid import Grid
 from ressr_plugin.raster.interface import NewRaster
+from ressr_plugin.threads import THREAD_NAME
 from scripts.generated_scene import CRS, FACTORS, NORTH, WEST, write_bands, write_raster
 from tests.helpers import Log, repeated, run, sharpen
 
@@ -142,7 +142,7 @@ def test_cancel_keeps_the_earlier_output_and_leaves_nothing(large_files, tmp_pat
         run(large_files, tmp_path / "out.tif", Cancelling(), method="bicubic")
     assert (tmp_path / "out.tif").read_bytes() == b"earlier"
     assert sorted(os.listdir(tmp_path)) == ["large", "out.tif"]
-    assert not [thread for thread in threading.enumerate() if thread.name == "ressr"]
+    assert not [thread for thread in threading.enumerate() if thread.name == THREAD_NAME]
 
 
 @pytest.mark.parametrize(
@@ -150,6 +150,7 @@ def test_cancel_keeps_the_earlier_output_and_leaves_nothing(large_files, tmp_pat
 )
 @pytest.mark.parametrize("share", [0.001, 0.5, 0.9, 0.99999])
 def test_full_disk_keeps_the_earlier_output_and_leaves_nothing(band_files, tmp_path, options, share):
+    resource = pytest.importorskip("resource", reason="only Unix caps the size of a file")
     band_files = band_files[1:5]
     earlier = run(band_files, tmp_path / "out.tif", method="bicubic", **options).path.read_bytes()
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -171,8 +172,9 @@ def test_replacing_removes_stale_statistics(band_files, tmp_path):
 
 
 def test_awkward_paths(tmp_path, bands):
-    folder = tmp_path / "données [2024] (é) #1 & 50%!"
-    assert run(write_bands(folder, bands)[0].parent, folder / "résultat [a]: b.TIF").names == list(FACTORS)
+    folder = tmp_path / "données Москва [2024] (é) #1 & 50%!"
+    output = folder / f"résultat 结果 [a]{';' if os.name == 'nt' else ':'} b.TIF"
+    assert run(write_bands(folder, bands)[0].parent, output).names == list(FACTORS)
 
 
 def test_process_wide_settings_are_left_as_they_were(band_files, tmp_path):

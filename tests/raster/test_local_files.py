@@ -18,7 +18,7 @@ from ressr_plugin.raster import openings
 from ressr_plugin.raster.backend import BACKEND_VARIABLE
 from ressr_plugin.raster.reading import Reader, describe
 from scripts.generated_scene import write_bands, write_raster
-from tests.helpers import Log, command, run
+from tests.helpers import Log, command, needs_byte_names, run
 
 
 @pytest.fixture
@@ -112,6 +112,7 @@ def test_file_replaced_during_the_run_is_refused(backend, few, tmp_path, in_plac
     assert not (tmp_path / "out.tif").exists()
 
 
+@needs_byte_names
 @pytest.mark.parametrize("cog", [False, True])
 def test_names_in_latin_1(backend, few, tmp_path, cog):
     expected = run(write_bands(tmp_path / "scene", few), tmp_path / "plain.tif").pixels
