@@ -73,6 +73,12 @@ def command(*arguments, **options):
     return subprocess.run(call, cwd=PROJECT, capture_output=True, text=True, **options)
 
 
+def interrupted(signal_name, folder, *arguments):
+    """The exit code of `ressr`, when it gets this signal while it writes into `folder`."""
+    call = [sys.executable, "-m", "tests.interrupting", signal_name, folder, *arguments]
+    return subprocess.run(call, cwd=PROJECT, capture_output=True, timeout=300).returncode
+
+
 def repeated(bands, down, across, names=("B01", "B04", "B08", "B11")):
     """A larger scene of few bands, from the `bands` fixture."""
     return {n: np.tile(bands[n][: 198 // FACTORS[n], : 246 // FACTORS[n]], (down, across)) for n in names}

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from ..monitor import Monitor
 
 _BAR = 40
+# SIGBREAK is Ctrl-Break, and the way in which a program on Windows asks another to stop.
+_STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 
 
 class Terminal(Monitor):
@@ -57,9 +59,7 @@ class Terminal(Monitor):
                 raise KeyboardInterrupt
             self._interrupted = True
 
-        heard = (
-            (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-        )
+        heard = _STOPS if threading.current_thread() is threading.main_thread() else []
         earlier = {number: signal.signal(number, interrupt) for number in heard}
         try:
             yield

@@ -11,7 +11,7 @@ from ressr_plugin.cli.arguments import build_parser, settings_of
 from ressr_plugin.pipeline.blas import _numpy_extension
 from scripts.generated_scene import NORTH, WEST, write_bands, write_raster
 from scripts.qgis_commands import PROJECT
-from tests.helpers import Written, command, repeated, run, settings
+from tests.helpers import Written, command, interrupted, repeated, run, settings
 
 
 def test_run_equals_the_python_api(band_files, tmp_path):
@@ -85,6 +85,13 @@ def test_terminal_gets_a_bar_and_a_signal_cancels(tmp_path, bands, stop):
         process.send_signal(stop)
     os.close(ours)
     assert process.returncode == 130
+    assert os.listdir(tmp_path) == ["scene"]
+
+
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGBREAK" if os.name == "nt" else "SIGTERM"])
+def test_signal_during_the_writing_leaves_no_file(tmp_path, bands, stop):
+    write_bands(tmp_path / "scene", repeated(bands, 12, 12))
+    assert interrupted(stop, tmp_path, "run", tmp_path / "scene", "-o", tmp_path / "a.tif") == 130
     assert os.listdir(tmp_path) == ["scene"]
 
 
