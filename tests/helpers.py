@@ -7,14 +7,24 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
+from osgeo import gdal
 
 import ressr_plugin as ressr
+from ressr_plugin.raster.backend import backend_name
 from scripts.generated_scene import FACTORS
 from scripts.qgis_commands import PROJECT
 
 needs_byte_names = pytest.mark.skipif(
     sys.platform != "linux", reason="only Linux has names that are not Unicode"
 )
+
+
+def skip_without_driver(name, library=None):
+    """For formats that some builds of GDAL leave out. `library` of None is the back end in use."""
+    library = library or backend_name()
+    with rasterio.Env() as environment:
+        if not (gdal.GetDriverByName(name) if library == "gdal" else name in environment.drivers()):
+            pytest.skip(f"{library} lacks the {name} driver")
 
 
 class Log(ressr.Monitor):

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import re
 
 import numpy as np
@@ -56,8 +57,8 @@ def test_report_json_and_csv_agree(band_files, tmp_path):
         "Sharpening helps clearly on this scene.\nThis was measured one scale coarser"
     )
     figures, page = (
-        json.loads((tmp_path / "figures.json").read_text()),
-        (tmp_path / "report.html").read_text(),
+        json.loads((tmp_path / "figures.json").read_text("utf-8")),
+        (tmp_path / "report.html").read_text("utf-8"),
     )
     assert [band["name"] for band in figures["bands"]] == [name for name, f in FACTORS.items() if f > 1]
     assert (figures["best_method"], figures["gain"] > 0.5) == ("adaptive", True)
@@ -94,14 +95,15 @@ def test_misregistration_and_holes_do_not_count_as_error(tmp_path, truth, bands,
 
 def test_names_stay_text(tmp_path, bands):
     fine = write_raster(tmp_path / "fine.tif", bands["B08"], 10)
+    name = "&b.tif" if os.name == "nt" else "<b>&.tif"  # Windows allows no < in a name
     coarse = write_raster(
-        tmp_path / "<b>&.tif", np.stack([bands["B8A"], bands["B07"]]), 20, ['"><script>x</script>', "=1+1"]
+        tmp_path / name, np.stack([bands["B8A"], bands["B07"]]), 20, ['"><script>x</script>', "=1+1"]
     )
     ressr.assess([fine, coarse], tmp_path / "report.html", tmp_path / "figures.csv")
-    page = (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text("utf-8")
     assert not re.search("<script|<b>", page)
     assert "&quot;&gt;&lt;script&gt;" in page
-    assert "\n'=1+1," in (tmp_path / "figures.csv").read_text()
+    assert "\n'=1+1," in (tmp_path / "figures.csv").read_text("utf-8")
 
 
 def test_small_extent_assesses_what_it_can(band_files):

@@ -21,7 +21,7 @@ def safe_metadata(files, extra=""):
 
 def add_images(folder, bands):
     """Write the JPEG 2000 files that a product's metadata lists. Resampled copies get a telltale value."""
-    text = next(folder.glob("MTD_MSIL*.xml")).read_text()
+    text = next(folder.glob("MTD_MSIL*.xml")).read_text("utf-8")
     for listed in re.findall(r"<IMAGE_FILE>(.*?)<", text):
         name, metres = re.search(r"_([A-Z0-9]{3})(?:_(\d+)m)?$", listed).groups()
         factor = int(metres) // 10 if metres else FACTORS.get(name, 6)

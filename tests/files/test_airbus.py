@@ -11,7 +11,7 @@ from scripts.generated_scene import NORTH, WEST
 from tests.files.airbus_products import part
 from tests.files.products import archived
 from tests.files.scenes import holds, opened
-from tests.helpers import run
+from tests.helpers import run, skip_without_driver
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 IDS = {"B2": "RED", "B1": "GREEN", "B0": "BLUE", "B3": "NIR"}
@@ -47,6 +47,7 @@ def bundle(folder, images, satellite="PHR1A", time="202108201553330", pixel=0.5,
 
 @pytest.mark.parametrize("satellite", ["PHR1A", "SPOT7"])
 def test_every_way_to_give_a_bundle(backend, tmp_path, images, satellite):
+    skip_without_driver("DIMAP")
     folder = tmp_path / "order"
     documents = bundle(folder, images, satellite)
     volume, tiles = next(folder.glob("*.XML")), sorted(folder.rglob("*.TIF"))
@@ -59,6 +60,7 @@ def test_every_way_to_give_a_bundle(backend, tmp_path, images, satellite):
 
 
 def test_bands_keep_the_order_of_earlier_releases_and_their_colours(tmp_path, images):
+    skip_without_driver("DIMAP")
     documents = bundle(tmp_path / "order", images)
     result = run(tmp_path / "order", tmp_path / "out.tif", method="bicubic")
     assert result.names == ["RED", "GREEN", "BLUE", "NIR", "PAN"]
@@ -79,6 +81,7 @@ def test_the_dim_file_tells_the_order_and_names_tell_it_without_that(tmp_path, i
 
 
 def test_pleiades_neo_has_six_bands_in_two_sets(tmp_path, images):
+    skip_without_driver("DIMAP")
     images |= {"REDEDGE": images["NIR"] // 2, "DEEPBLUE": images["BLUE"] // 2}
     sets = {
         "_RGB": {"R": images["RED"], "G": images["GREEN"], "B": images["BLUE"]},
@@ -101,6 +104,7 @@ def test_pleiades_neo_has_six_bands_in_two_sets(tmp_path, images):
 
 
 def test_unrectified_tiles_are_put_together_by_their_dim_file(tmp_path, images):
+    skip_without_driver("DIMAP")
     bundle(tmp_path, images, pixel=0)
     assert holds(opened(tmp_path), images)
 

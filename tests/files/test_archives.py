@@ -99,7 +99,7 @@ def test_archive_that_cannot_be_read_in_place_gets_its_true_cause(tmp_path, fold
     ids=["elements", "depth", "lines"],
 )
 def test_huge_metadata_takes_little_memory(folder, name, filling, count):
-    (folder / name).write_text("<b>" * name.endswith("xml") + filling * count)
+    (folder / name).write_bytes(("<b>" * name.endswith("xml") + filling * count).encode())
     tracemalloc.start()
     try:
         with pytest.raises(RessrError, match=f"{name} has more than"):

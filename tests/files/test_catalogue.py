@@ -1,7 +1,7 @@
 """What a folder holds, and how much of it is opened to find out."""
 
-import os
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -34,7 +34,7 @@ def test_every_product_of_a_folder_is_listed_and_opens(tmp_path, bands, truth, e
     (tmp_path / "area").mkdir()
     shutil.make_archive(str(folder / "area"), "zip", tmp_path / "area")
     found = products_in(str(folder))
-    assert [(os.path.relpath(path, folder), scene) for path, scene in found] == [
+    assert [(Path(path).relative_to(folder).as_posix(), scene) for path, scene in found] == [
         ("2020/S2A_MSIL1C_20200101T100000.SAFE", ""),
         ("2020/S2A_MSIL1C_20200101T100000.SAFE [é].zip", ""),
         ("by_size", ""),

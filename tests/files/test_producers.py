@@ -19,7 +19,7 @@ from scripts.generated_scene import FACTORS, write_raster
 from scripts.qgis_commands import PROJECT
 from tests.files.products import LANDSAT, archived, safe_metadata, small_landsat, small_safe
 from tests.files.scenes import TEN, TWELVE, enlarged, holds, native, opened, placed, said
-from tests.helpers import run
+from tests.helpers import run, skip_without_driver
 
 ELEVEN = [name for name in TWELVE if name != "B09"]
 
@@ -144,6 +144,8 @@ def check_product(scene, bands, names, title):
 
 @pytest.mark.parametrize("producer", PRODUCERS)
 def test_product_gives_its_bands_as_a_folder_and_file_by_file(tmp_path, even, producer):
+    if producer is snap:
+        skip_without_driver("ENVI")
     expected = producer(Writer(tmp_path / "download", even))
     files = [path for path in tmp_path.rglob("*") if path.suffix in (".tif", ".tiff", ".img")]
     for given in (tmp_path / "download", files):
@@ -151,7 +153,7 @@ def test_product_gives_its_bands_as_a_folder_and_file_by_file(tmp_path, even, pr
 
 
 def test_the_guides_example_reads_its_files(tmp_path, even, monkeypatch):
-    guide, example = (PROJECT / "docs/adding-a-producer.md").read_text(), {}
+    guide, example = (PROJECT / "docs/adding-a-producer.md").read_text("utf-8"), {}
     exec(textwrap.dedent(re.search(r"(?s)```python\n(.*?) *```", guide)[1]), example)
     for module in (candidates, opening):
         monkeypatch.setattr(module, "READERS", (example["EXAMPLE"], *registry.READERS))
@@ -162,6 +164,7 @@ def test_the_guides_example_reads_its_files(tmp_path, even, monkeypatch):
 
 
 def test_snap_product_by_its_dim_file(tmp_path, even):
+    skip_without_driver("ENVI")
     expected = snap(Writer(tmp_path, even))
     check_product(opened(next(tmp_path.glob("*.dim"))), even, *expected)
 
@@ -386,7 +389,7 @@ def test_band_order(tmp_path, truth, order, names):
 
 def test_each_sentinel_2_band_takes_its_own_offset(tmp_path, bands):
     safe = small_safe(tmp_path, bands)
-    listed = re.findall("<IMAGE_FILE>(.*?)<", (safe / "MTD_MSIL1C.xml").read_text())
+    listed = re.findall("<IMAGE_FILE>(.*?)<", (safe / "MTD_MSIL1C.xml").read_text("utf-8"))
     offsets = "".join(
         f'<RADIO_ADD_OFFSET band_id="{n}">{-1000 - n}</RADIO_ADD_OFFSET>' for n in reversed(range(13))
     )

@@ -7,7 +7,7 @@ from osgeo import gdal
 from scripts.generated_scene import FACTORS, write_raster
 from tests.files.products import LANDSAT, add_images, archived, landsat_mtl, small_landsat, small_safe
 from tests.files.scenes import holds, opened, said
-from tests.helpers import nrmse, run
+from tests.helpers import nrmse, run, skip_without_driver
 
 LANDSAT_ORDER = ["B1", "B2", "B3", "B8", "B4", "B5", "B6", "B7"]
 
@@ -55,6 +55,7 @@ def test_band_files_inside_a_product_find_its_metadata(tmp_path, bands):
 
 
 def test_subdatasets_of_gdals_sentinel2_driver(backend, real_data, tmp_path, bands):
+    skip_without_driver("SENTINEL2", "gdal")
     source = next((real_data / "products/safe-metadata-only").glob("*L2A*N0509*"))
     safe = add_images(shutil.copytree(source, tmp_path / source.name, copy_function=shutil.copyfile), bands)
     names = [name for name, _ in gdal.Open(str(safe / "MTD_MSIL2A.xml")).GetSubDatasets()]
@@ -69,6 +70,7 @@ def test_subdatasets_of_gdals_sentinel2_driver(backend, real_data, tmp_path, ban
 @pytest.mark.parametrize(("driver", "suffix"), [("netCDF", "nc"), ("HDF4Image", "hdf")])
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 def test_file_of_subdatasets(backend, tmp_path, bands, driver, suffix):
+    skip_without_driver(driver, "gdal")
     path = str(tmp_path / f"scene.{suffix}")
     if driver == "netCDF":
         file = gdal.GetDriverByName(driver).CreateMultiDimensional(path)

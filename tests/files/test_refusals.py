@@ -195,13 +195,18 @@ def test_destination(refused, band_files):
     refused(band_files, "folder .*absent does not exist", "absent/out.tif")
     refused(band_files, "is a folder", "scene")
     refused(band_files, "ends in .tif", "out.png")
-    refused(band_files, "cannot be written", "/proc/out.tif")
+    refused(band_files, "cannot be written", "out?.tif" if os.name == "nt" else "/proc/out.tif")
 
 
 def test_output_that_is_an_input(backend, refused, band_files, tmp_path, bands):
     refused(band_files, "also an input", "scene/../scene/B05.tif")
-    (tmp_path / "link.tif").symlink_to(band_files[0])
-    refused(band_files, "also an input", "link.tif")
+    os.link(band_files[0], tmp_path / "hard.tif")
+    refused(band_files, "also an input", "hard.tif")
+    if os.name == "nt":  # there, names have no case, and only administrators can make symbolic links
+        refused(band_files, "also an input", "SCENE/b05.TIF")
+    else:
+        (tmp_path / "link.tif").symlink_to(band_files[0])
+        refused(band_files, "also an input", "link.tif")
     gdal.BuildVRT(
         str(tmp_path / "stack.vrt"), list(map(str, band_files)), separate=True, resolution="highest"
     )

@@ -13,7 +13,7 @@ from ressr_plugin.scene.summary import composite
 from scripts.generated_scene import FACTORS, write_bands, write_raster
 from tests.files.products import LANDSAT, small_safe
 from tests.files.scenes import SIX, holds, native, opened, placed, said, stacked
-from tests.helpers import run
+from tests.helpers import run, skip_without_driver
 
 
 @pytest.fixture
@@ -103,6 +103,7 @@ def test_layers_that_qgis_clipped(tmp_path, even):
 
 @pytest.mark.parametrize(("driver", "suffix"), [("GPKG", ".gpkg"), ("ENVI", ""), ("ENVI", ".raw")])
 def test_folder_of_other_formats(tmp_path, even, six, driver, suffix):
+    skip_without_driver(driver, "gdal")
     (tmp_path / "in").mkdir()
     for path in six:
         gdal.Translate(str(tmp_path / "in" / f"{path.stem}{suffix}"), str(path), format=driver)

@@ -46,7 +46,7 @@ def test_what_the_functions_return(release, tmp_path):
         assert [name for name in then[kind] if not hasattr(value, name)] == []
     assert_begins_alike(list(assessment.overall("adaptive")), then["overall"])
 
-    table = json.loads((tmp_path / "t.json").read_text())
+    table = json.loads((tmp_path / "t.json").read_text("utf-8"))
     assert set(then["json"]) <= set(table)
     for key in ("method", "gain", "overall", "bands"):
         assert_same_structure(table[key], then["json"][key])
@@ -57,7 +57,7 @@ def test_columns_and_rows_of_the_csv_table(release, tmp_path):
     ressr.assess(
         copy_of_scenes(release, tmp_path) / "field", table=tmp_path / "t.csv", monitor=ressr.Monitor()
     )
-    now = list(csv.reader((tmp_path / "t.csv").read_text().splitlines()))
+    now = list(csv.reader((tmp_path / "t.csv").read_text("utf-8").splitlines()))
     then = list(csv.reader(observe.stored(release, "results")["csv"]))
     assert_begins_alike(now[0], then[0])
     assert_begins_alike([row[:4] for row in now], [row[:4] for row in then])

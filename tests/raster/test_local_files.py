@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -18,7 +20,8 @@ from ressr_plugin.raster import openings
 from ressr_plugin.raster.backend import BACKEND_VARIABLE
 from ressr_plugin.raster.reading import Reader, describe
 from scripts.generated_scene import write_bands, write_raster
-from tests.helpers import Log, command, needs_byte_names, run
+from scripts.qgis_commands import PROJECT
+from tests.helpers import Log, command, needs_byte_names, run, skip_without_driver
 
 
 @pytest.fixture
@@ -76,11 +79,12 @@ def test_old_rasterio_is_passed_over(monkeypatch, version, chosen):
 
 @pytest.mark.parametrize("packing", ["", "zip", "tar"])
 def test_truncated_envi_file_is_refused(backend, few, tmp_path, packing):
+    skip_without_driver("ENVI")
     folder = tmp_path / "scene"
     for name, image in few.items():
         write_raster(folder / f"{name}.dat", image, 10 if name == "B08" else 20, driver="ENVI")
     os.truncate(folder / "B11.dat", few["B11"].nbytes - 2)
-    given = shutil.make_archive(str(folder), packing, folder) if packing else folder
+    given = shutil.make_archive(str(folder), packing, tmp_path, "scene") if packing else folder
     with pytest.raises(ressr.RessrError, match=r"B11\.dat is truncated"):
         run(given, tmp_path / "out.tif")
 
@@ -97,6 +101,8 @@ def test_truncated_netcdf_file_is_refused(backend, few, tmp_path, form):
 
 @pytest.mark.parametrize("in_place", [False, True])
 def test_file_replaced_during_the_run_is_refused(backend, few, tmp_path, in_place):
+    if os.name == "nt" and not in_place:
+        pytest.skip("Windows lets no file take the place of one that is open")
     files = write_bands(tmp_path / "scene", few)
     other = write_bands(tmp_path / "other", {"B11": few["B11"] // 2})[0]
 
@@ -134,3 +140,19 @@ def test_netcdf_is_read_without_noise(backend, few, tmp_path):
         gdal.Translate(str(tmp_path / f"{file.stem}.nc"), str(file), creationOptions=["FORMAT=NC4"])
     done = command("run", *tmp_path.glob("*.nc"), "-o", tmp_path / "out.tif", "--quiet", "--threads", 2)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_python_caller_on_the_gdal_back_end_is_not_asked_to_choose_exceptions(few, tmp_path):
+    """The bindings of GDAL 3.7 and later ask once in each process."""
+    program = "import sys, ressr_plugin; ressr_plugin.superresolve(*sys.argv[1:])"
+    call = [
+        sys.executable,
+        "-c",
+        program,
+        write_bands(tmp_path / "scene", few)[0].parent,
+        tmp_path / "out.tif",
+    ]
+    done = subprocess.run(
+        call, cwd=PROJECT, env={**os.environ, BACKEND_VARIABLE: "gdal"}, capture_output=True
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
