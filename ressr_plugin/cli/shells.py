@@ -7,6 +7,7 @@ import glob
 import os
 import re
 import sys
+from typing import Any
 
 _QUOTING = re.compile(
     r"""
@@ -24,14 +25,13 @@ def process_arguments() -> list[str]:
     Windows takes the end of "C:\my folder\" for an escaped quote, and joins the later arguments to the path.
     """
     given = sys.argv[1:]
-    if sys.platform != "win32" or not any('"' in each for each in given):
+    if os.name != "nt" or not any('"' in each for each in given):
         return given
-    command_line = ctypes.WinDLL("kernel32").GetCommandLineW
-    command_line.restype = ctypes.c_wchar_p
-    words = _split(command_line())
+    command_line = _windows_function("kernel32", "GetCommandLineW", ctypes.c_wchar_p)()
+    words = _split(command_line)
     if words[-len(given) :] != given:  # a program has set `sys.argv` itself
         return given
-    return _split(with_folders_closed(command_line()))[len(words) - len(given) :]
+    return _split(with_folders_closed(command_line))[len(words) - len(given) :]
 
 
 def with_folders_closed(command_line: str) -> str:
@@ -52,14 +52,17 @@ def expanded(given: str) -> list[str]:
     return matches or [path]
 
 
-if sys.platform == "win32":
+def _split(command_line: str) -> list[str]:
+    count = ctypes.c_int()
+    split = _windows_function("shell32", "CommandLineToArgvW", ctypes.POINTER(ctypes.c_wchar_p))
+    words = split(command_line, ctypes.byref(count))
+    try:
+        return words[: count.value]
+    finally:
+        _windows_function("kernel32", "LocalFree", None)(words)
 
-    def _split(command_line: str) -> list[str]:
-        split = ctypes.WinDLL("shell32").CommandLineToArgvW
-        split.restype = ctypes.POINTER(ctypes.c_wchar_p)
-        count = ctypes.c_int()
-        words = split(command_line, ctypes.byref(count))
-        try:
-            return words[: count.value]
-        finally:
-            ctypes.WinDLL("kernel32").LocalFree(words)
+
+def _windows_function(library: str, name: str, result_type: Any) -> Any:
+    function = ctypes.WinDLL(library)[name]  # type: ignore[attr-defined]
+    function.restype = result_type
+    return function

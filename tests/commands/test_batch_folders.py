@@ -4,8 +4,9 @@ import shutil
 
 import numpy as np
 import pytest
+from rasterio.transform import from_origin
 
-from scripts.generated_scene import FACTORS, write_bands, write_raster
+from scripts.generated_scene import FACTORS, NORTH, WEST, write_bands, write_raster
 from tests.files.products import small_safe
 from tests.helpers import Written
 from tests.promises.observe import command
@@ -72,6 +73,17 @@ def test_zips_beside_one_unpacked_product_are_done_too_but_for_its_own(batch, tm
     zipped(write_bands(tmp_path / "in" / "june", few)[0].parent, tmp_path / "in" / "june")
     zipped(write_bands(tmp_path / "july", few)[0].parent, tmp_path / "in" / "july")
     assert batch() == (0, ["2 done, 0 skipped, 0 failed"], ["in", "july"])
+
+
+def test_neighbouring_tiles_stay_one_scene_with_a_warning(batch, tmp_path, few, capsys):
+    for tile, west in (("T33UUB", WEST), ("T33UVB", WEST + 2400)):
+        for name, image in few.items():
+            pixel = 10 * FACTORS[name]
+            path = tmp_path / "in" / tile / f"{tile}_20200101T100000_{name}.tif"
+            write_raster(path, image, pixel, transform=from_origin(west, NORTH, pixel, pixel))
+    assert batch() == (0, ["1 done, 0 skipped, 0 failed"], ["in"])
+    assert "is read as one scene, which joins T33UUB" in capsys.readouterr().err
+    assert np.array_equal(Written(tmp_path / "out" / "in_ressr.tif")["B04"], np.tile(few["B04"], 2))
 
 
 def test_chosen_scene_is_the_only_one_done(batch, tmp_path, few):
