@@ -5,11 +5,26 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import rasterio
+from osgeo import gdal
 
 import ressr_plugin as ressr
+from ressr_plugin.raster.backend import backend_name
 from scripts.generated_scene import FACTORS
 from scripts.qgis_commands import PROJECT
+
+needs_byte_names = pytest.mark.skipif(
+    sys.platform != "linux", reason="only Linux has names that are not Unicode"
+)
+
+
+def skip_without_driver(name, library=None):
+    """For formats that some builds of GDAL leave out. `library` of None is the back end in use."""
+    library = library or backend_name()
+    with rasterio.Env() as environment:
+        if not (gdal.GetDriverByName(name) if library == "gdal" else name in environment.drivers()):
+            pytest.skip(f"{library} lacks the {name} driver")
 
 
 class Log(ressr.Monitor):
@@ -66,6 +81,12 @@ def run(inputs, output, log=None, **options):
 def command(*arguments, **options):
     call = [sys.executable, "-m", "ressr_plugin", *map(str, arguments)]
     return subprocess.run(call, cwd=PROJECT, capture_output=True, text=True, **options)
+
+
+def interrupted(signal_name, folder, *arguments):
+    """The exit code of `ressr`, when it gets this signal while it writes into `folder`."""
+    call = [sys.executable, "-m", "tests.interrupting", signal_name, folder, *arguments]
+    return subprocess.run(call, cwd=PROJECT, capture_output=True, timeout=300).returncode
 
 
 def repeated(bands, down, across, names=("B01", "B04", "B08", "B11")):
