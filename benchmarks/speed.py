@@ -27,7 +27,7 @@ from scripts.qgis_commands import PROJECT, QgisProcess
 SIDE, TILE, SMALL, TENFOLD = 5490, 10980, 4380, 13860
 PAN_SIDE, GUIDED_SIDES = 10240, (7200, 22800)
 PLAIN = ("--compress", "none", "--no-overviews")
-RELEASE = "beeac23"  # version 0.1.0
+RELEASE = "d19dc94"  # version 0.2.0
 DECODE = """
 import sys, rasterio
 from concurrent.futures import ThreadPoolExecutor
@@ -107,14 +107,14 @@ class Bench:
         self._compare(f"{SIDE}², uncompressed", 5, runs)
 
     def defaults(self) -> None:
-        """The default output, against version 0.1.0 where the clone has its commit."""
+        """The default output, against version 0.2.0 where the clone has its commit."""
         files, runs = scenes.band_files(self._folder, SIDE), {}
         with tempfile.TemporaryDirectory() as earlier:
             packed = subprocess.run(["git", "archive", RELEASE], cwd=PROJECT, capture_output=True)
             if not packed.returncode:
                 subprocess.run(["tar", "-x", "-C", earlier], input=packed.stdout, check=True)
                 subprocess.run([sys.executable, "-m", "compileall", "-q", earlier], check=True)
-                runs["0.1.0"] = self._ressr(files, project=Path(earlier))
+                runs["0.2.0"] = self._ressr(files, project=Path(earlier))
             runs["the defaults"] = self._ressr(files)
             if not self._quick:
                 runs.update(

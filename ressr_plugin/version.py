@@ -1,3 +1,3 @@
 """The one version number; a test holds metadata.txt and CITATION.cff to it."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
