@@ -69,6 +69,6 @@ def assert_same_output(path, then):
 def assert_runs_alike(release, then, tmp_path):
     """Repeat a recorded `ressr run`."""
     scenes = copy_of_scenes(release, tmp_path)
-    inputs = [scenes / each for each in then["inputs"]]
-    assert observe.command("run", *inputs, *then["flags"], "-o", tmp_path / "o.tif") == (0, "")
+    arguments = observe.in_scenes(scenes, then["inputs"], then["flags"])
+    assert observe.command("run", *arguments, "-o", tmp_path / "o.tif") == (0, "")
     assert_same_output(tmp_path / "o.tif", then["output"])

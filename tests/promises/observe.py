@@ -89,6 +89,11 @@ def algorithms(provider):
     }
 
 
+def in_scenes(scenes, inputs, flags):
+    """A record's inputs and flags as arguments. In a flag, {scenes} stands for the folder of the scenes."""
+    return [*(scenes / each for each in inputs), *(flag.replace("{scenes}", str(scenes)) for flag in flags)]
+
+
 def command(*arguments):
     """The exit code and standard output of `ressr`, run in this process."""
     with contextlib.redirect_stdout(io.StringIO()) as printed:

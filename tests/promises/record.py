@@ -29,6 +29,7 @@ SIDE = 48
 FIELD = [f"field/{name}.tif" for name in FACTORS]
 UNNAMED = [f"unnamed/{name}.tif" for name in ("first", "second", "third")]
 STACKS = ["stacks/fine.tif", "stacks/coarse.tif"]
+GUIDE = "--guide {scenes}/stacks/fine.tif"
 
 RUNS = [
     # The defaults, and each flag.
@@ -61,6 +62,9 @@ RUNS = [
     (["crowded"], "--method bicubic"),
     (["pair/ms.tif", "pair/pan.tif"], "--method bicubic"),
     (["unnamed/third.tif", "field/B04.tif", "field/B08.tif", "field/B11.tif"], "--method bicubic"),
+    # With a guide image.
+    (["stacks/coarse.tif"], GUIDE),
+    (["stacks/coarse.tif"], f"{GUIDE} --resolution 10 --no-shift-correction"),
 ]
 MAPPINGS = [
     (FIELD, "B09=off,B01=off", ""),
@@ -102,6 +106,7 @@ BATCHES = {
     ),
     "mapped": (["stacks/resampled.tif"], "--bands B02,B03,B04,B08,B11@20,off --no-overviews --nodata 0"),
     "ordered": (["landsat", "crowded"], "--order sensor --cog --method bicubic"),
+    "guided": (["stacks/coarse.tif"], GUIDE),
 }
 MODELS = {
     "adaptive": (
@@ -179,15 +184,13 @@ def write_scenes(folder):
 
 
 def recorded_run(scenes, inputs, flags, scratch):
-    code, _ = observe.command(
-        "run", *(scenes / each for each in inputs), *flags, "-q", "-o", scratch / "o.tif"
-    )
+    code, _ = observe.command("run", *observe.in_scenes(scenes, inputs, flags), "-q", "-o", scratch / "o.tif")
     assert code == 0, (inputs, flags)
     return {"inputs": inputs, "flags": flags, "output": observe.output(scratch / "o.tif")}
 
 
 def recorded_batch(scenes, folder, inputs, flags):
-    assert observe.command("batch", *(scenes / each for each in inputs), *flags, "-q", "-o", folder)[0] == 0
+    assert observe.command("batch", *observe.in_scenes(scenes, inputs, flags), "-q", "-o", folder)[0] == 0
     return {"inputs": inputs, "flags": flags}
 
 

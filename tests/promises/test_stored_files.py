@@ -29,7 +29,7 @@ def test_a_band_mapping_means_the_same(release, key, then, tmp_path):
 @each_release("batches")
 def test_a_finished_batch_is_skipped_and_untouched(release, key, then, tmp_path):
     scenes, folder = copy_of_scenes(release, tmp_path), release / "batches" / key
-    arguments = "batch", *(scenes / each for each in then["inputs"]), *then["flags"]
+    arguments = "batch", *observe.in_scenes(scenes, then["inputs"], then["flags"])
     arguments += "-o", shutil.copytree(folder, tmp_path / "out")
     assert observe.command(*arguments) == (0, f"0 done, {len(then['inputs'])} skipped, 0 failed\n")
     assert observe.command(*arguments, "--data-type", "float32")[0] == 1
