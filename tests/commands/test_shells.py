@@ -32,12 +32,13 @@ def test_folder_whose_name_ends_in_a_quote_is_read(scene):
     assert "2 bands" in command("inspect", scene.rename(scene.with_name('disk 3.5"'))).stdout
 
 
-@pytest.mark.skipif(os.name != "nt", reason="needs Windows' own splitting of a command line")
-def test_quoted_folders_that_end_in_a_backslash_keep_the_later_arguments_apart(scene, tmp_path):
-    line = rf'"{sys.executable}" -m ressr_plugin batch "{scene}\" -o "{tmp_path}\my results\" --quiet'
-    done = subprocess.run(line, cwd=PROJECT, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert os.listdir(tmp_path / "my results") == ["my scene_ressr.tif"]
+if os.name == "nt":  # only Windows leaves the splitting of a command line to the program
+
+    def test_quoted_folders_that_end_in_a_backslash_keep_the_later_arguments_apart(scene, tmp_path):
+        line = rf'"{sys.executable}" -m ressr_plugin batch "{scene}\" -o "{tmp_path}\my results\" --quiet'
+        done = subprocess.run(line, cwd=PROJECT, capture_output=True, text=True)
+        assert (done.returncode, done.stderr) == (0, "")
+        assert os.listdir(tmp_path / "my results") == ["my scene_ressr.tif"]
 
 
 def test_each_quoted_folder_is_closed():

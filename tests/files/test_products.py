@@ -25,8 +25,8 @@ LANDSAT_ORDER = ["B1", "B2", "B3", "B8", "B4", "B5", "B6", "B7"]
 def test_safe_product_equals_its_bands(backend, tmp_path, bands, given):
     scene = opened(given(small_safe(tmp_path / "download", bands)))
     assert holds(scene, bands)
-    assert "T33UUB_TCI: a preview" in said(scene)
-    assert "T33UUB_B10: a cirrus band" in said(scene)
+    assert "Left out TCI: a preview" in said(scene)
+    assert "Left out B10: a cirrus band" in said(scene)
 
 
 @pytest.mark.parametrize(

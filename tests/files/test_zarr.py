@@ -170,7 +170,8 @@ def test_403_is_a_refusal_where_no_chunk_of_the_band_is_given(backend, bands, tm
         return bool(expired or (refusal == "one band" and re.search(r"b08/\d", request.name)))
 
     done = run_on_a_bucket(store, tmp_path / "o.tif", is_refused)
-    assert (done.returncode, "status 403. If the address is signed" in done.stderr) == (1, True)
+    assert done.returncode == 1
+    assert "status 403. If the address is signed" in done.stderr
 
 
 @pytest.mark.parametrize("factor", [1, 2.5])

@@ -127,7 +127,10 @@ def _fits_sizes(sensor: Sensor, matches: Sequence[Match], bands: Sequence[InputB
         return is_tabled
     if all(match.is_at_native_size for match in matches):
         return is_tabled and len(matches) == len(bands)
-    if not (is_tabled or 1 / OVERSAMPLED < sensor.finest / sized[0] < _MOST_STRETCHED):
+    # A reprojected cube has all its bands on one grid, of about the sensor's finest size.
+    is_cube = all(is_near(band.pixel_size, sized[0]) for band in bands)
+    may_be_reprojected = is_cube and 1 / OVERSAMPLED < sensor.finest / sized[0] < _MOST_STRETCHED
+    if not (is_tabled or may_be_reprojected):
         return False
     seen, claimed = seen_and_claimed(matches)
     return bool(metres_per_pixel(matches[0].band.grid)) and seen.confirms(claimed)

@@ -69,4 +69,5 @@ def _image(source: Source, window: Window) -> np.ndarray:
 
 def _averaged(source: Source, window: Window, factor: int, target: Grid) -> np.ndarray:
     means = block_means(_image(source, window), factor)
-    return crs.warp(means, source[1].file.grid.regridded(means.shape, window[:2], factor), target)
+    rows, columns = means.shape
+    return crs.warp(means, source[1].file.grid.regridded((rows, columns), window[:2], factor), target)
