@@ -27,7 +27,7 @@ from .backend import backend
 from .grid import Grid
 from .integrity import refuse_changed, refuse_truncated, stamps_of
 from .interface import BLOCK, READ_SETTINGS, Averaging, NewRaster, Raster, RasterError, RasterInfo
-from .remote import Connection, settings_for, with_retries
+from .remote import Connection, UnexplainedError, settings_for, with_retries
 from .spelling import for_gdal, from_gdal
 from .zarr_chunks import RemoteChunks
 
@@ -161,11 +161,16 @@ class Reader:
             openings.close_all(self)
 
     def _read_stored(self, bands: Sequence[int], window: Window) -> np.ndarray:
-        values = self._read(lambda raster: raster.read(bands, window))
-        if self.remote_chunks:
-            values = np.require(values, requirements="W")
+        read = partial(self._read, lambda raster: raster.read(bands, window))
+        if not (chunks := self.remote_chunks):
+            return read()
+        try:
+            values = np.require(read(), requirements="W")
             for band, own in zip(bands, values):
-                self.remote_chunks.mend(band, window, own, partial(self._read_anew, band))
+                chunks.mend(band, window, own, partial(self._read_anew, band))
+        except UnexplainedError:
+            chunks.raise_any_refusal(bands[0], window)
+            raise
         return values
 
     def _average_a_copy(self, averaging: Averaging, bands: Sequence[int], window: Window) -> np.ndarray:

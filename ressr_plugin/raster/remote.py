@@ -46,6 +46,10 @@ _REMEDIES = {
 }
 
 
+class UnexplainedError(RessrError):
+    """A remote read has failed, and GDAL has named neither a status nor a fault of the connection."""
+
+
 def settings_for(path: str) -> dict[str, str]:
     """GDAL's settings for reading this remote raster on another thread. The user's own win over ours."""
     library = backend()
@@ -157,7 +161,7 @@ def refusal(address: str, status: int | None, account: str) -> RessrError:
             f"{address}: the server cannot be reached ({account}). Check the address, your connection and "
             "your proxy settings."
         )
-    return RessrError(
+    return UnexplainedError(
         f"{address} cannot be read from its server ({account}). Check that the address is a raster's own, "
         "and your credentials; or run again later."
     )

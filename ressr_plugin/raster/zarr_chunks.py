@@ -101,6 +101,12 @@ class RemoteChunks:
                 if not is_fill(again).all():  # the chunk has arrived, even if this part of it is fill
                     break
 
+    def raise_any_refusal(self, band: int, window: Window) -> None:
+        """After a failed read, raise the server's status for it. GDAL's error for a chunk has none."""
+        if array := self._array:
+            outer = self._outer_index(array, band)
+            presence(array.chunk_address(*outer, window.top, window.left), _spread_addresses(array, outer))
+
     def _is_absent(self, chunk: Window, address: str, others: Iterator[str]) -> bool:
         if address not in self._absent:
             status = presence(address, [*self._last_served, *others])

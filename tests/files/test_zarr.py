@@ -174,6 +174,18 @@ def test_403_is_a_refusal_where_no_chunk_of_the_band_is_given(backend, bands, tm
     assert "status 403. If the address is signed" in done.stderr
 
 
+def test_403_is_named_for_a_chunk_that_the_server_gave_before(bands, tmp_path, monkeypatch):
+    monkeypatch.setenv(BACKEND_VARIABLE, "gdal")  # rasterio would hold up a server in this process
+    store, refusal = eopf_product(tmp_path / "served", bands), []
+    with serving(store.parent, lambda request: 403 if refusal else None) as server:
+        info = describe(f'ZARR:"/vsicurl/{server.address}/{store.name}/measurements/reflectance/r10m/b08"')
+        with closing(Reader(info)) as first, closing(Reader(info)) as second:
+            first.read([1], info.grid.window)
+            refusal.append(True)
+            with pytest.raises(ressr.RessrError, match=r"status 403\. If the address is signed"):
+                second.read([1], info.grid.window)
+
+
 @pytest.mark.parametrize("factor", [1, 2.5])
 @pytest.mark.parametrize("count", [1, 3])
 def test_lost_chunk_of_any_array_is_read_again_averaged_or_not(bands, tmp_path, monkeypatch, count, factor):
