@@ -23,16 +23,20 @@ from scripts.generated_scene import NORTH, WEST
 from scripts.parameter_docs import load_algorithms
 from scripts.qgis_commands import PLUGIN
 
-VIEW = WEST + 20_000, NORTH - 30_100, WEST + 30_100, NORTH - 20_000
-ROUNDS = 5
+View = tuple[float, float, float, float]
+# The cost depends on how a view falls on a file's blocks, so each round has another.
+VIEWS = [
+    (WEST + right, NORTH - down - 10_000, WEST + right + 10_000, NORTH - down)
+    for right, down in np.random.default_rng(0).integers(0, SIDE * 10 - 10_000, (7, 2)).tolist()
+]
 
 
-def decode(files: Sequence[Any]) -> float:
+def decode(files: Sequence[Any], view: View) -> float:
     """Seconds to read the view of each file, two at a time."""
 
     def read(path: Any) -> None:
         with rasterio.Env(GDAL_NUM_THREADS="1"), rasterio.open(path) as file:
-            file.read(1, window=file.window(*VIEW))
+            file.read(1, window=file.window(*view))
 
     start = time.perf_counter()
     with ThreadPoolExecutor(2) as pool:
@@ -40,14 +44,14 @@ def decode(files: Sequence[Any]) -> float:
     return time.perf_counter() - start
 
 
-def preview(algorithm: Any, given: dict[str, Any]) -> tuple[float, float]:
+def preview(algorithm: Any, given: dict[str, Any], view: View) -> tuple[float, float]:
     """Seconds until the layer is in the project, and the longest time for which QGIS did not respond."""
     run = importlib.import_module(f"{PLUGIN}.ressr_plugin.qgis_ui.preview_run").PreviewRun
     context, loop, timer, ticks = QgsProcessingContext(), QEventLoop(), QTimer(), [time.perf_counter()]
     context.setProject(QgsProject.instance())
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
     timer.start(10)
-    west, south, east, north = VIEW
+    west, south, east, north = view
     started = run(algorithm, {**given, "EXTENT": f"{west},{east},{south},{north}"}, context)
     started.start(loop.quit)
     loop.exec()
@@ -65,10 +69,13 @@ def main(folder: Path) -> None:
         ("Band files", layers, {"INPUT": list(map(str, files))}, files),
         ("SAFE zip", product, {"PRODUCT": str(archive)}, members),
     ):
-        rounds = [(decode(bands), *preview(algorithm, given)) for _ in range(ROUNDS)]
-        decoding, seconds, stall = map(median, zip(*rounds))
-        print(f"{title}: {seconds:.2f} s, {seconds / decoding:.2f} of decoding ({decoding:.2f} s); ", end="")
-        print(f"QGIS stood still for at most {stall:.2f} s")
+        rounds = [(decode(bands, view), *preview(algorithm, given, view)) for view in VIEWS]
+        decoding, seconds, stalls = np.transpose(rounds)
+        ratios = seconds / decoding
+        print(
+            f"{title}: {median(seconds):.2f} s, {median(ratios):.2f} ({min(ratios):.2f}–{max(ratios):.2f}) "
+            f"of decoding ({median(decoding):.2f} s); QGIS stood still for at most {max(stalls):.2f} s"
+        )
     QgsProject.instance().clear()
 
 

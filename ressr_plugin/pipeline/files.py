@@ -151,16 +151,28 @@ def _superresolve(
 
 
 def _fit(scene: Scene, reader: SceneReader, settings: Settings, monitor: Monitor) -> Fit:
-    window, halo = scene.window, _USUAL_HALO * scene.layout.coarsest
-    if window.area <= _SMALL_AREA and any(map(is_remote, scene.read_files)):
-        first = window.grown(halo, halo)  # in one round of requests, and not in one for each tile
-    else:  # a truncated file fails at its end, so look there before the long work
-        first = Window(window.bottom - 1, window.right - 1, window.bottom, window.right)
-    next(reader.workers.map(reader.sample, [[each.covering(first) for each in scene.layout.placements]]))
+    list(reader.workers.map(reader.sample, _first_reads(scene)))
     wanted = [index for index, band in enumerate(scene.bands) if band.written]
     return fit_scene(
         scene.layout, scene.window, reader.sample, settings.method, reader.workers, monitor, wanted
     )
+
+
+def _first_reads(scene: Scene) -> list[list[Window]]:
+    """What to read before the fit. Each read has a window for every band."""
+    window, placements = scene.window, scene.layout.placements
+    # A truncated file fails at its end, so look there before the long work.
+    area = Window(window.bottom - 1, window.right - 1, window.bottom, window.right)
+    if any(map(is_remote, scene.read_files)):
+        if window.area <= _SMALL_AREA:  # in one round of requests, and not in one for each tile
+            halo = _USUAL_HALO * scene.layout.coarsest
+            area = window.grown(halo, halo)
+        return [[each.covering(area) for each in placements]]
+    # One read for each band lets all the threads decode.
+    reads = [[Window(0, 0, 0, 0)] * len(placements) for _ in placements]
+    for band, placement in enumerate(placements):
+        reads[band][band] = placement.covering(area)
+    return reads
 
 
 def _tagged(
