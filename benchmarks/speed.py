@@ -58,7 +58,7 @@ class Bench:
             runs[f"{method}, Prescott kernel"] = self._ressr(
                 files, *PLAIN, "--method", method, kernel="Prescott"
             )
-        self._compare(f"{SIDE}², uncompressed", 5, runs)
+        self._compare(f"{SIDE}², uncompressed", 11, runs)
 
     def pan(self) -> None:
         """Against `gdal_pansharpen`, by the faster of two runs: in its usual layout, and in ours."""

@@ -87,9 +87,10 @@ def folder(tmp_path_factory):
         capture_output=True,
         text=True,
     )
-    if os.environ.get("RESSR_SCREENSHOTS"):
+    if screenshots := os.environ.get("RESSR_SCREENSHOTS"):
+        os.makedirs(screenshots, exist_ok=True)
         for picture in folder.glob("*.png"):
-            shutil.copy(picture, os.environ["RESSR_SCREENSHOTS"])
+            shutil.copy(picture, screenshots)
     assert done.returncode == 0, (done.stdout + done.stderr)[-6000:]
     return folder
 
