@@ -221,7 +221,8 @@ def record_companions(scenes, folder):
     folder.mkdir()
     ressr.superresolve(scenes / "crowded", folder / "result.tif", error_map=folder / "errors.tif")
     scene = open_scene([Layer(str(scenes / "crowded"))], ressr.SceneOptions())
-    text = before_vrt(scene, output_format(scene, ressr.OutputOptions()))
+    beside = scenes / "crowded"  # where the tests put these files
+    text = before_vrt(scene, output_format(scene, ressr.OutputOptions()), beside / "result.tif", beside)
     (folder / "result_before.vrt").write_text(text.replace(str(scenes), "{scenes}"))
 
 
