@@ -159,9 +159,9 @@ def _sentinel2_tables(data: Path) -> None:
 
 
 def main() -> None:
-    """Needs the scenes that docs/accuracy.md lists, under RESSR_DATA."""
+    """Needs the scenes that benchmarks/README.md lists, under RESSR_DATA."""
     if not os.environ.get("RESSR_DATA"):
-        sys.exit("Set RESSR_DATA to the folder of scenes. docs/accuracy.md says how to lay it out.")
+        sys.exit("Set RESSR_DATA to the folder of scenes. benchmarks/README.md says how to lay it out.")
     data = Path(os.environ["RESSR_DATA"])
     _sentinel2_tables(data)
     hard = {

@@ -177,9 +177,9 @@ def _save_side_by_side(results: list[np.ndarray], path: Path) -> None:
 
 
 def main() -> None:
-    """Needs the pairs that docs/accuracy.md lists, under RESSR_DATA."""
+    """Needs the pairs that benchmarks/README.md lists, under RESSR_DATA."""
     if not os.environ.get("RESSR_DATA"):
-        sys.exit("Set RESSR_DATA to the folder of scenes. docs/accuracy.md says how to lay it out.")
+        sys.exit("Set RESSR_DATA to the folder of scenes. benchmarks/README.md says how to lay it out.")
     pairs = {name: Pair.read(Path(os.environ["RESSR_DATA"], "pan", name)) for name in PAIRS}
     errors = {
         f"{name}, {kind} pan": ergas(pair, mtf).values()

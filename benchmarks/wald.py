@@ -1,7 +1,7 @@
 """Real scenes made coarser, so that the truth is known: the cases of the accuracy benchmark.
 
 The degradations are made with SciPy, and share no code with the method's sensor model.
-docs/accuracy.md says where the scenes are published, and how they are laid out under RESSR_DATA.
+benchmarks/README.md says where the scenes are published, and how they are laid out under RESSR_DATA.
 """
 
 from __future__ import annotations

@@ -21,8 +21,8 @@ _INTRODUCTION = """# Parameters
 
 Generated from the code by `.venv/bin/python -m scripts.parameter_docs`.
 
-Letters say which algorithms have a parameter: `ressr:superresolve` (S), `ressr:superresolveproduct` (P),
-`ressr:superresolvefolder` (F) and `ressr:assess` (A).
+Where only some algorithms have a parameter, letters name them: `ressr:superresolve` (S),
+`ressr:superresolveproduct` (P), `ressr:superresolvefolder` (F) and `ressr:assess` (A).
 """
 _OPTIONS = """
 ## Options
@@ -74,16 +74,15 @@ def page() -> str:
     for name, option in OPTIONS.items():
         action, takers = flags.pop(next(key for key in flags if key[0] == name))
         parameter, owners = parameters.pop((str(option.parameter), option.help), (None, []))
-        processing = f"`{option.parameter}` ({' '.join(owners)})" if parameter else ""
+        processing = _named(str(option.parameter), owners) if parameter else ""
         meaning = f"**{option.label}.** {option.help}{_choices(option, parameter)}"
-        text.append(
-            _row(f"`{name}`", _usage(action), ", ".join(takers), processing, _default(option), meaning)
-        )
+        used_in = "all" if takers == list(commands) else ", ".join(takers)
+        text.append(_row(f"`{name}`", _usage(action), used_in, processing, _default(option), meaning))
     text.append(_FLAGS)
     text += [_row(_usage(action), ", ".join(takers), str(action.help)) for action, takers in flags.values()]
     text.append(_PARAMETERS)
     for each, owners in parameters.values():
-        text.append(_row(f"`{each.name()}` ({' '.join(owners)})", f"**{each.description()}.** {each.help()}"))
+        text.append(_row(_named(each.name(), owners), f"**{each.description()}.** {each.help()}"))
     for algorithm in algorithms:
         outputs = algorithm.outputDefinitions()
         if len(outputs) > len(algorithm.destinationParameterDefinitions()):
@@ -94,6 +93,10 @@ def page() -> str:
 
 def _row(*cells: str) -> str:
     return f"| {' | '.join(cells)} |\n"
+
+
+def _named(parameter: str, owners: list[str]) -> str:
+    return f"`{parameter}`" if len(owners) == len(_SHORT) else f"`{parameter}` ({' '.join(owners)})"
 
 
 def _usage(action: argparse.Action) -> str:

@@ -22,7 +22,9 @@ from tests.promises import observe
 from tests.servers import serving
 
 PAGES = sorted(
-    page.relative_to(PROJECT).as_posix() for page in [*PROJECT.glob("*.md"), *PROJECT.glob("docs/*.md")]
+    page.relative_to(PROJECT).as_posix()
+    for pattern in ("*.md", "docs/*.md", "benchmarks/*.md")
+    for page in PROJECT.glob(pattern)
 )
 SCENES = observe.RELEASES[0] / "scenes"
 _BLOCK = re.compile(r"(?ms)^ *```(\w*)\n(.*?)^ *```$")

@@ -1,4 +1,4 @@
-"""Filters along one axis as batches of small matrix products, which are fast and release the GIL."""
+"""Filters along one axis, at any offset and ratio, as batches of matrix products, which release the GIL."""
 
 from __future__ import annotations
 

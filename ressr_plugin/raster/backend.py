@@ -1,4 +1,8 @@
-"""Choose the library that does the I/O."""
+"""Choose the library that does the I/O.
+
+QGIS for Windows has no rasterio, pip's brings a second GDAL that can crash QGIS, and that of QGIS for macOS
+is too old. In all three cases `osgeo.gdal` is used.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,8 @@
 """Turn the last image of a TIFF file into an overview of its first.
 
 rasterio can only compute overviews itself, in one call that cannot be cancelled, so they are appended as
-further images. Neither library can then set the one tag that tells the two apart.
+further images. Neither library can then set the one tag that tells the two apart. GDAL's documented
+way, which reopens the file to write into empty overviews, forgets the compression level and is slower.
 """
 
 from __future__ import annotations
