@@ -78,9 +78,10 @@ def _answer(result: _Result, limit: int) -> Answer:
 def _library(extension: str) -> ctypes.CDLL:
     """The GDAL that an extension module links to. A process may hold two, each with its own settings."""
     name = extension
-    # Windows looks for a function in the named file alone. The module holds the name of its GDAL.
-    if os.name == "nt" and (linked := _GDAL_DLL.search(Path(extension).read_bytes())):
-        name = linked[0].decode()
+    # Windows looks for a function in the named file alone. The module holds the name of its GDAL. A wheel's
+    # GDAL is renamed with a hash, and its first name stays in the module too, so the longest is right.
+    if os.name == "nt" and (linked := _GDAL_DLL.findall(Path(extension).read_bytes())):
+        name = max(linked, key=len).decode()
     try:
         gdal = ctypes.CDLL(name)
         gdal.CPLHTTPFetch.restype = ctypes.POINTER(_Result)

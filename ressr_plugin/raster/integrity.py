@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import posixpath
 import re
 import tarfile
 import zipfile
@@ -110,7 +111,7 @@ def _size(name: str) -> int | None:
                 return packed.getinfo(member).file_size
         if name.startswith("/vsitar/"):
             with tarfile.open(archive) as tar:
-                return next((each.size for each in tar if os.path.normpath(each.name) == member), None)
+                return next((each.size for each in tar if posixpath.normpath(each.name) == member), None)
         return os.path.getsize(name)
     return None
 

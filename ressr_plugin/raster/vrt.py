@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import posixpath
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..addresses import is_remote
 from .metadata_text import xml_elements
 
 _CHANGES_VALUES = {"SCALEOFFSET", "SCALERATIO", "LUT", "EXPONENT", "COLORTABLECOMPONENT", "KERNEL"}
@@ -56,7 +58,9 @@ def _source(description: str, vrt: str) -> VrtSource:
         # In a subdataset's name, such as NETCDF:"a.nc":red, only the file is relative.
         driver = re.match(r'\w{3,}:(\w+:(?="))?"?', path)
         prefix = driver[0] if driver else ""
-        path = prefix + os.path.join(os.path.dirname(vrt), path[len(prefix) :])
+        # Windows' backslash is no separator in an address or an archive.
+        join = posixpath.join if is_remote(vrt) or vrt.startswith("/vsi") else os.path.join
+        path = prefix + join(os.path.dirname(vrt), path[len(prefix) :])
     sizes = attributes.get("SOURCEPROPERTIES", {})
     return VrtSource(
         path,

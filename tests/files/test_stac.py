@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 
@@ -325,13 +326,16 @@ def test_a_remote_item_cannot_name_a_local_file(folder, sharpen, href):
 
 
 def test_a_remote_items_absolute_path_is_the_servers(folder, sharpen):
-    saved(sentinel2_item(NAMES, folder), folder / "item.json")
+    without_drive = folder.as_posix().removeprefix(folder.drive)
+    saved(sentinel2_item(NAMES, without_drive), folder / "item.json")
     with serving(folder) as server, pytest.raises(ressr.RessrError, match=f"{server.address}/.*404"):
         sharpen(f"{server.address}/item.json")
 
 
 @pytest.mark.parametrize("href", DRIVER_STRINGS)
 def test_no_item_can_name_a_driver(folder, sharpen, href):
+    if os.name == "nt" and href.startswith("../"):
+        pytest.skip("on Windows the way up ends at a drive, and so at no GDAL name")
     item = sentinel2_item(NAMES)
     item["assets"]["swir16"]["href"] = href.format(folder / "B11.tif")
     with pytest.raises(ressr.RessrError, match="GDAL name"):

@@ -20,7 +20,7 @@ from tests.files.zarr_products import NAME, eopf_product
 from tests.helpers import Written, command, run
 from tests.servers import serving
 
-pytestmark = pytest.mark.skipif(not gdal.GetDriverByName("Zarr"), reason="needs GDAL 3.4")
+pytestmark = pytest.mark.skipif(not gdal.GetDriverByName("Zarr"), reason="needs osgeo with the Zarr driver")
 NAMES = ["B01", "B04", "B08", "B8A", "B11"]
 
 

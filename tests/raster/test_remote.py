@@ -3,9 +3,11 @@
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 import zipfile
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,7 +21,7 @@ from ressr_plugin.raster.documents import fetch, presence
 from ressr_plugin.raster.reading import describe_all
 from scripts.generated_scene import NORTH, WEST, write_bands
 from scripts.qgis_commands import PROJECT
-from tests.helpers import Log, repeated, run
+from tests.helpers import Log, interrupted, repeated, run
 from tests.servers import DROP, STALL, serving
 
 SECRET = "sig=SECRET%2F&se=2030"
@@ -148,32 +150,17 @@ def test_stalled_server_times_out(backend, cogs, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("midway", [False, True])
-def test_cancel_ends_the_process_while_a_server_stalls(backend, cogs, tmp_path, midway):
-    stalled = threading.Event()
+def test_cancel_ends_the_process_while_a_server_stalls(backend, cogs, tmp_path, monkeypatch, midway):
+    monkeypatch.setenv("GDAL_HTTP_LOW_SPEED_TIME", "3600")
 
     def fault(request):
         if not midway or (request.span and request.span[0]):
-            stalled.set()
+            Path(cue, "stalled.partial").write_text("The signal is raised once this is written.")
             return STALL
 
-    with serving(tmp_path, fault) as server:
-        call = [
-            sys.executable,
-            "-m",
-            "ressr_plugin",
-            "run",
-            *addresses(server, cogs),
-            "-o",
-            tmp_path / "o.tif",
-        ]
-        patient = {**os.environ, "GDAL_HTTP_LOW_SPEED_TIME": "3600"}
-        with subprocess.Popen(call, cwd=PROJECT, env=patient) as process:
-            try:
-                assert stalled.wait(60)
-                process.terminate()
-                assert process.wait(60) == 130
-            finally:
-                process.kill()
+    stop = "SIGBREAK" if os.name == "nt" else "SIGTERM"
+    with tempfile.TemporaryDirectory() as cue, serving(tmp_path, fault) as server:
+        assert interrupted(stop, cue, "run", *addresses(server, cogs), "-o", tmp_path / "o.tif") == 130
     assert sorted(tmp_path.iterdir()) == cogs
 
 
