@@ -17,11 +17,15 @@ from ressr_plugin.raster.zarr_chunks import RemoteChunks
 from scripts.generated_scene import recorded_bands, write_bands, write_raster
 from tests.files.stac_items import item_of
 from tests.files.zarr_products import NAME, eopf_product
-from tests.helpers import Written, command, run
+from tests.helpers import Written, command, run, skip_without_driver
 from tests.servers import serving
 
-pytestmark = pytest.mark.skipif(not gdal.GetDriverByName("Zarr"), reason="needs osgeo with the Zarr driver")
 NAMES = ["B01", "B04", "B08", "B8A", "B11"]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _with_the_driver():
+    skip_without_driver("Zarr")
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +102,7 @@ def test_the_stated_transform_serves_without_coordinates(bands, check, tmp_path)
 
 
 def test_by_address_and_through_an_item(bands, check, tmp_path, monkeypatch):
+    skip_without_driver("Zarr", "gdal")
     monkeypatch.setenv(BACKEND_VARIABLE, "gdal")  # rasterio would hold up a server in this process
     store = eopf_product(tmp_path / "served", bands)
     with serving(store.parent) as server:
@@ -175,6 +180,7 @@ def test_403_is_a_refusal_where_no_chunk_of_the_band_is_given(backend, bands, tm
 
 
 def test_403_is_named_for_a_chunk_that_the_server_gave_before(bands, tmp_path, monkeypatch):
+    skip_without_driver("Zarr", "gdal")
     monkeypatch.setenv(BACKEND_VARIABLE, "gdal")  # rasterio would hold up a server in this process
     store, refusal = eopf_product(tmp_path / "served", bands), []
     with serving(store.parent, lambda request: 403 if refusal else None) as server:
@@ -189,6 +195,7 @@ def test_403_is_named_for_a_chunk_that_the_server_gave_before(bands, tmp_path, m
 @pytest.mark.parametrize("factor", [1, 2.5])
 @pytest.mark.parametrize("count", [1, 3])
 def test_lost_chunk_of_any_array_is_read_again_averaged_or_not(bands, tmp_path, monkeypatch, count, factor):
+    skip_without_driver("Zarr", "gdal")
     monkeypatch.setenv(BACKEND_VARIABLE, "gdal")  # rasterio would hold up a server in this process
     image = write_raster(tmp_path / "a.tif", np.stack([bands["B04"] + n for n in range(count)]), 10)
     array = gdal.GetDriverByName("Zarr").CreateMultiDimensional(str(tmp_path / "a.zarr"))
