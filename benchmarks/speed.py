@@ -1,7 +1,7 @@
 """Speed and memory, as ratios between alternating runs. Run it while the machine does nothing else.
 
     .venv/bin/python -m benchmarks.speed FOLDER --quick        # under five minutes and 3 GB
-    .venv/bin/python -m benchmarks.speed FOLDER [SECTION...]   # about half an hour and 15 GB
+    .venv/bin/python -m benchmarks.speed FOLDER [SECTION...]   # about an hour and 35 GB
 
 FOLDER keeps the scenes between runs. They grow from real pixels where RESSR_DATA names them.
 """
