@@ -1,6 +1,7 @@
 """Every declared option, from every front end to the work. A new option is covered by being declared."""
 
 import importlib
+import pkgutil
 import json
 import sys
 from contextlib import suppress
@@ -68,13 +69,10 @@ def heard(monkeypatch, small_files, processing):
     notes = {}
 
     def spy_on(package):
-        for name in (
-            "cli.main",
-            "pipeline.detached",
-            "pipeline.assessment.reports",
-            "qgis_ui.helper_process",
-        ):
-            importlib.import_module(f"{package}.{name}")
+        # A module that was first imported later on would keep the stand-ins for good.
+        for found in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):
+            if not found.name.endswith("__main__"):
+                importlib.import_module(found.name)
         building, layers = (importlib.import_module(f"{package}.scene.{n}") for n in ("building", "layers"))
         defaults = importlib.import_module(package).SceneOptions()
         scene = building.open_scene(list(map(layers.Layer, small_files)), defaults)
