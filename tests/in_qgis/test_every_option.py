@@ -1,8 +1,8 @@
 """Every declared option, from every front end to the work. A new option is covered by being declared."""
 
 import importlib
-import pkgutil
 import json
+import pkgutil
 import sys
 from contextlib import suppress
 from dataclasses import asdict
