@@ -10,6 +10,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 
 from ..errors import RessrError
 
@@ -44,7 +45,8 @@ def roomy_threads(wanted: int) -> int:
     return _fitting(_THREAD_BYTES, wanted)
 
 
-def claim_blas_buffer() -> None:
+@cache
+def _claim_blas_buffer() -> None:
     """OpenBLAS asks for its buffer for ever when it gets none, so make it ask while there is room."""
     import numpy as np
 
@@ -59,6 +61,7 @@ def plain_memory_errors() -> Iterator[None]:
     if "numpy" not in sys.modules and not _fitting(_IMPORT_BYTES, 1):
         raise RessrError(_MESSAGE)
     try:
+        _claim_blas_buffer()  # opening a scene already calls BLAS
         yield
     except Exception as error:
         if is_out_of_memory(error):

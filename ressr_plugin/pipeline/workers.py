@@ -17,7 +17,7 @@ from ..core.model import Job, Result
 from ..core.workspace import Workspace
 from ..monitor import Monitor, cancellable, result_of, stop_if_cancelled
 from ..threads import THREAD_NAME
-from .memory import claim_blas_buffer, roomy_threads
+from .memory import roomy_threads
 
 _MOST_DEFAULT_THREADS = 4  # each needs its own tile memory, and more mostly wait for the GIL
 _UFUNC_BUFFER = 1520  # less than a wide tile's width: NumPy first copies any rows that fit its buffer
@@ -55,8 +55,6 @@ class Workers:
         """Each thread spends its life inside a `setting()`, which a standard pool has no way to do."""
         wanted = threads or default_threads()
         roomy = roomy_threads(wanted)
-        if not roomy:
-            claim_blas_buffer()
         self.threads, self._reserved = max(roomy, 1), _RESERVED_BYTES * bool(roomy)
         if self.threads < wanted:
             monitor.info(f"Memory is short, so the run uses {self.threads} of {wanted} threads.")

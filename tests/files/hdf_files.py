@@ -16,6 +16,8 @@ def hdf4_swaths(path, layers, **shared):
     library = ctypes.util.find_library("hdfeos")
     if not (library and gdal.GetDriverByName("HDF4")):
         pytest.skip("needs the HDF-EOS library, and GDAL's HDF4 driver")
+    # Debian 13's HDF-EOS calls this library without being linked to it.
+    ctypes.CDLL(ctypes.util.find_library("gctp-2.0.0"), ctypes.RTLD_GLOBAL)
     eos = ctypes.CDLL(library)
     path.parent.mkdir(parents=True, exist_ok=True)
     file = eos.SWopen(bytes(path), _CREATE)

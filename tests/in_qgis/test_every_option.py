@@ -71,7 +71,7 @@ def heard(monkeypatch, small_files, processing):
     def spy_on(package):
         # A module that was first imported later on would keep the stand-ins for good.
         for found in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):
-            if not found.name.endswith("__main__"):
+            if not found.name.endswith("__main__") and "xarray" not in found.name:  # xarray is optional
                 importlib.import_module(found.name)
         building, layers = (importlib.import_module(f"{package}.scene.{n}") for n in ("building", "layers"))
         defaults = importlib.import_module(package).SceneOptions()
