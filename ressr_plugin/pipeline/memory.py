@@ -17,7 +17,7 @@ from ..errors import RessrError
 # Address space, of which a run touches less than half. Caps such as `ulimit -v` count all of it.
 _THREAD_BYTES = 480 << 20  # the workspace, OpenBLAS's buffer, and two threads' stacks and heaps
 _BLAS_BYTES = 136 << 20
-_IMPORT_BYTES = 350 << 20  # with less, OpenBLAS can hang while NumPy is imported
+_IMPORT_BYTES = 450 << 20  # with less, OpenBLAS can hang and GDAL can abort while they are loaded
 _OBJECTS_PER_COLLECTION = 50_000
 _MALLOC_SETTINGS = {-1: 48 << 20, -3: 16 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes
 _OUT_OF_MEMORY = re.compile(
