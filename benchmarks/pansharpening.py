@@ -64,7 +64,7 @@ class Pair(NamedTuple):
 
     def upsampled(self, image: np.ndarray) -> np.ndarray:
         """A coarse image on the pan band's grid, by splines."""
-        return ndimage.zoom(image, self.factor, order=5, mode="reflect", grid_mode=True)
+        return enlarged(image, self.factor, order=5)
 
 
 def adaptive(pair: Pair) -> np.ndarray:
@@ -174,6 +174,14 @@ def _save_side_by_side(results: list[np.ndarray], path: Path) -> None:
     dark, bright = np.quantile(colours, (0.01, 0.99), axis=(1, 2), keepdims=True)
     shown = 255 * np.sqrt(np.clip((colours - dark) / (bright - dark), 0, 1))
     write_raster(path, shown.astype("uint8"), 1, driver="PNG")
+
+
+def enlarged(image: np.ndarray, factor: int, order: int = 3) -> np.ndarray:
+    """By splines, onto a grid with the same outer edges. SciPy's `zoom` can do that only from 1.6 on."""
+    shape, step = [side * factor for side in image.shape], 1 / factor
+    return ndimage.affine_transform(
+        image, np.eye(2) * step, (step - 1) / 2, shape, order=order, mode="reflect"
+    )
 
 
 def main() -> None:

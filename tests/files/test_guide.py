@@ -8,6 +8,7 @@ import rasterio
 from scipy import ndimage
 
 import ressr_plugin as ressr
+from benchmarks.pansharpening import enlarged
 from ressr_plugin.core.geometry import Placement, Window
 from ressr_plugin.core.registration import best_match, edge_correlation
 from ressr_plugin.core.tile import StoredBand
@@ -41,7 +42,7 @@ def guided(scene, photo):
 def unguided(scene):
     """Enlarged to the guide's pixels."""
     result = run(scene, scene.parent / "unguided.tif")
-    return {name: ndimage.zoom(result[name] * 1.0, 3, mode="reflect", grid_mode=True) for name in BANDS}
+    return {name: enlarged(result[name] * 1.0, 3) for name in BANDS}
 
 
 def error_over(result, other, truth, name, where=INSIDE):
