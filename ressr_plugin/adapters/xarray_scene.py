@@ -18,6 +18,7 @@ from ..errors import RessrError
 from ..monitor import Monitor
 from ..options import SceneOptions, Settings
 from ..pipeline.files import superresolve_scene
+from ..pipeline.sampling import ALL_NODATA
 from ..raster.grid import Grid
 from ..raster.interface import BLOCK
 from ..raster.reading import Reader, describe
@@ -42,7 +43,7 @@ class EmptySceneError(RessrError):
     """No band holds any data."""
 
     def __init__(self, *_: object) -> None:
-        super().__init__("Every pixel in this area is nodata. Check the extent and the nodata value.")
+        super().__init__(ALL_NODATA)
 
 
 def sharpen_scene(

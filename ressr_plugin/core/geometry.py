@@ -87,6 +87,12 @@ class Window(NamedTuple):
             for left in range(self.left, self.right, width):
                 yield Window(top, left, min(top + height, self.bottom), min(left + width, self.right))
 
+    def blocks(self, height: int, width: int, whole: Window) -> Iterator[Window]:
+        """The blocks under this window, row by row, of a raster `whole` that is stored in such blocks."""
+        for top in range(self.top // height * height, self.bottom, height):
+            for left in range(self.left // width * width, self.right, width):
+                yield Window(top, left, top + height, left + width).intersection(whole)
+
 
 @dataclass(frozen=True)
 class Axis:

@@ -30,6 +30,7 @@ BandReader = Callable[[Sequence[Window]], list[StoredBand]]
 PATCH = 240
 """The side of a sample patch: a multiple of the usual factors, so all patches share their filters."""
 SAMPLE_PIXELS = 16 * PATCH**2
+ALL_NODATA = "Every pixel in this area is nodata. Check the extent and the nodata value."
 _MOST_PATCHES = 32
 _LEAST_NEIGHBOURHOOD = 3 * PATCH
 _USUAL_BLOCK = 1024
@@ -207,7 +208,7 @@ def _tidy_places(start: int, stop: int, side: int) -> list[int]:
 
 def _refuse_empty(empty: Sequence[str], layout: Layout) -> None:
     if len(empty) == len(layout.names):
-        raise RessrError("Every pixel in this area is nodata. Check the extent and the nodata value.")
+        raise RessrError(ALL_NODATA)
     guides = {layout.names[band] for band in layout.groups[0].bands if layout.has_guide_image}
     if guides.intersection(empty):
         raise RessrError("The guide has no data in this area. Check the extent, or give another guide.")

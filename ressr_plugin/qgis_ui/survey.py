@@ -18,6 +18,7 @@ from ..scene.discovery.folders import scenes_in
 from ..scene.layers import Layer, Opened
 from ..scene.opening import open_layers
 from ..scene.scene import Scene
+from ..threads import THREAD_NAME
 from .band_edits import Edits
 
 
@@ -50,7 +51,7 @@ class Survey(Monitor):
         if last.opened and (last.layers, last.options.scene) == (layers, options.scene):
             self.findings.opened, self.findings.scenes = last.opened, last.scenes
         self._abandoned = False
-        self._thread = threading.Thread(target=self._run, name="ressr survey", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=f"{THREAD_NAME} survey", daemon=True)
         self._thread.start()
 
     def is_done(self, seconds: float = 0) -> bool:

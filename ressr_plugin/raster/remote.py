@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from ..addresses import redact
 from ..errors import RessrError
 from ..monitor import Monitor, cancellable, stop_if_cancelled
+from ..threads import THREAD_NAME
 from .backend import backend
 from .interface import RasterError
 
@@ -32,7 +33,7 @@ _HAS_HEADER_FILE = re.compile(r"(?i)\.(img|dat|bil|bsq|bip|zarr)\b|^ZARR:")
 _STATUS = re.compile(r"(?i)(?:response[ _]code\b[^\n]{0,300}?[:=] ?|HTTP error(?: code)? ?:? )([45]\d\d)\b")
 _STALLED = re.compile(r"(?i)timed? ?out|too slow")
 _UNREACHABLE = re.compile(r"(?i)\bcurl|connect|resolve|ssl|certificate|proxy|empty reply|response[ _]code")
-_THREAD_NAME = "ressr connection"
+_THREAD_NAME = f"{THREAD_NAME} connection"
 _EXIT_SECONDS = 1.5
 _PAUSES = (0.5, 2.0)  # seconds before each further attempt
 _REMEDIES = {

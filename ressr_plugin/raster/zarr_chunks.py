@@ -83,12 +83,8 @@ class RemoteChunks:
             return
         (height, width), whole = array.chunk_shape[-2:], Window(0, 0, *array.shape[-2:])
         outer = self._outer_index(array, band)
-        for top, left in product(
-            range(window.top // height * height, window.bottom, height),
-            range(window.left // width * width, window.right, width),
-        ):
-            chunk = Window(top, left, top + height, left + width).intersection(whole)
-            part, address = chunk.intersection(window), array.chunk_address(*outer, top, left)
+        for chunk in window.blocks(height, width, whole):
+            part, address = chunk.intersection(window), array.chunk_address(*outer, chunk.top, chunk.left)
             pixels = values[part.within(window)]
             for _ in range(_FURTHER_READS):
                 if not is_fill(pixels).all():

@@ -59,14 +59,7 @@ class BlockCache:
         """The units of decoding under a window, row by row. There are none where pixels are read directly."""
         if self._shape is None:
             return []
-        height, width = self._shape
-        start = Window(
-            window.top // height * height, window.left // width * width, window.bottom, window.right
-        )
-        return [
-            Window(0, 0, height, width).moved(cut.top, cut.left).intersection(self._info.grid.window)
-            for cut in start.tiles(height, width)
-        ]
+        return list(window.blocks(*self._shape, self._info.grid.window))
 
     def claim(self, window: Window) -> None:
         """Announce a later `read`, which must be followed by `release`."""
